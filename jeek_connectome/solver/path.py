@@ -1,0 +1,97 @@
+"""JEEK from covariances, at one penalty or along a path."""
+
+from collections.abc import Iterable, Iterator
+
+from numpy.typing import ArrayLike
+
+from ..checks import Array
+from ..parallel import blas_threads
+from .backward import backward_maps
+from .density import alphas_for_densities
+from .edges import Solution, solve_packed
+from .problem import EdgeWeights, check_stack, pack_weights
+
+
+def jeek(
+    covariances: ArrayLike,
+    alpha: float | None = None,
+    *,
+    density: float = 0.08,
+    individual_weights: ArrayLike | None = None,
+    shared_weights: ArrayLike | None = None,
+    shared_penalty: float = 1.0,
+    threshold: float | str = "auto",
+    n_samples: ArrayLike | None = None,
+) -> Solution:
+    """Estimate the groups' sparse precision matrices from their covariances.
+
+    Parameters
+    ----------
+    covariances : array-like of shape (n_groups, n_regions, n_regions)
+    alpha : float, optional
+        The penalty. If given, it replaces `density`.
+    density : float, default=0.08
+        The share of possible edges that a group keeps, averaged over the groups.
+    individual_weights, shared_weights, shared_penalty
+        As in `solve_edges`.
+    threshold : float or "auto", default="auto"
+        The paper's v. "auto" starts from the sampling noise and rises until every thresholded
+        covariance is positive definite and well conditioned.
+    n_samples : int or array-like of shape (n_groups,), optional
+        Each group's sample count. Without it, "auto" starts near zero, which recovers fewer
+        edges when samples are scarce.
+
+    Returns
+    -------
+    Solution
+    """
+    return jeek_path(
+        covariances,
+        None if alpha is None else [alpha],
+        densities=[density],
+        individual_weights=individual_weights,
+        shared_weights=shared_weights,
+        shared_penalty=shared_penalty,
+        threshold=threshold,
+        n_samples=n_samples,
+    )[0]
+
+
+def jeek_path(
+    covariances: ArrayLike,
+    alphas: Iterable[float] | None = None,
+    *,
+    densities: Iterable[float] = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32),
+    individual_weights: ArrayLike | None = None,
+    shared_weights: ArrayLike | None = None,
+    shared_penalty: float = 1.0,
+    threshold: float | str = "auto",
+    n_samples: ArrayLike | None = None,
+) -> list[Solution]:
+    """Solve at several penalties, inverting each covariance once.
+
+    The parameters are those of `jeek`. `alphas`, if given, replace `densities`.
+
+    Returns
+    -------
+    list of Solution
+        One per penalty, in the order given.
+    """
+    stack = check_stack("covariances", covariances)
+    weights = pack_weights(individual_weights, shared_weights, shared_penalty, *stack.shape[:2])
+    return list(iterate_path(stack, weights, alphas, densities, threshold, n_samples))
+
+
+def iterate_path(
+    covariances: Array,
+    weights: EdgeWeights,
+    alphas: Iterable[float] | None,
+    densities: Iterable[float],
+    threshold: float | str,
+    n_samples: ArrayLike | None,
+) -> Iterator[Solution]:
+    """The path for validated input, one solution in memory at a time."""
+    with blas_threads(covariances.shape[1]):
+        values, diagonals, level = backward_maps(covariances, threshold, n_samples)
+    for alpha in alphas_for_densities(values, weights, densities) if alphas is None else alphas:
+        yield solve_packed(values, diagonals, weights, alpha, level)
