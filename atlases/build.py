@@ -1,0 +1,124 @@
+"""Compute the atlas tables in this folder.
+
+Usage: python atlases/build.py FOLDER
+
+FOLDER holds the label images and tables of the ABIDE Preprocessed release (`aal_roi_atlas.nii.gz`,
+`aal_labels.csv`, and so on). The sphere atlases come from the data inside nilearn.
+"""
+
+import argparse
+import json
+import re
+from collections import Counter
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from nilearn import datasets
+from scipy.spatial import KDTree
+
+from jeek_connectome import Atlas, load_atlas
+from jeek_connectome.atlas import anatomical_label
+from jeek_connectome.checks import Array
+
+ABIDE = (
+    " Centres of mass computed from the label image of ABIDE Preprocessed (Craddock et al. 2013)."
+    " Networks are approximate: a parcel takes the network of the Seitzman et al. (2020) centre"
+    " nearest to most of its voxels."
+)
+CRADDOCK = "Craddock et al. (2012), Human Brain Mapping 33:1914-1928, labelled by overlap with AAL."
+SOURCES = {
+    "aal": "Tzourio-Mazoyer et al. (2002), NeuroImage 15:273-289." + ABIDE,
+    "cc200": CRADDOCK + ABIDE,
+    "cc400": CRADDOCK + ABIDE,
+    "dosenbach160": "Dosenbach et al. (2010), Science 329:1358-1361, from nilearn, original order.",
+    "ez": "Eickhoff et al. (2005), NeuroImage 25:1325-1335." + ABIDE,
+    "ho": "Harvard-Oxford atlas of FSL; Desikan et al. (2006), NeuroImage 31:968-980." + ABIDE,
+    "power264": "Power et al. (2011), Neuron 72:665-678, from nilearn.",
+    "seitzman300": "Seitzman et al. (2020), NeuroImage 206:116290, from nilearn, original order.",
+    "tt": "Talairach-Tournoux atlas; Lancaster et al. (2000), Human Brain Mapping 10:120-131."
+    + ABIDE,
+}
+
+
+def most_common(values: Array) -> str:
+    counts = Counter(value for value in values if value)
+    return counts.most_common(1)[0][0] if counts else ""
+
+
+def parcellation(folder: Path, name: str, seitzman: Atlas) -> tuple[pd.DataFrame, list[int]]:
+    labels = folder / f"{name}_labels.csv"
+    atlas = load_atlas(folder / f"{name}_roi_atlas.nii.gz", None if "cc" in name else labels)
+    data = np.asarray(atlas.image.dataobj)
+    voxels = [
+        nib.affines.apply_affine(atlas.image.affine, np.argwhere(data == code))
+        for code in atlas.codes or ()
+    ]
+    if "cc" in name:
+        anatomy = dominant_aal(folder, voxels)
+        names = [
+            f"{a or 'Region'} {code}" for a, code in zip(anatomy, atlas.codes or (), strict=True)
+        ]
+    else:
+        # The Eickhoff-Zilles table lacks a space in "RightPrecentral".
+        names = [re.sub(r"^Right(?=[A-Z])", "Right ", region) for region in atlas.names]
+        anatomy = [anatomical_label(region) for region in names]
+    networks = np.array(seitzman.networks)
+    tree = KDTree(np.asarray(seitzman.coords)[networks != ""])
+    nearest = [most_common(networks[networks != ""][tree.query(points)[1]]) for points in voxels]
+    return as_table(atlas, name=names, label=anatomy, network=nearest), list(atlas.stray_codes)
+
+
+def dominant_aal(folder: Path, voxels: list[Array]) -> list[str]:
+    aal = load_atlas(folder / "aal_roi_atlas.nii.gz", folder / "aal_labels.csv")
+    data, names = np.asarray(aal.image.dataobj), dict(zip(aal.codes or (), aal.names, strict=True))
+    inverse = np.linalg.inv(aal.image.affine)
+    indices = (np.rint(nib.affines.apply_affine(inverse, points)).astype(int) for points in voxels)
+    return [most_common(np.array([names.get(c, "") for c in data[tuple(i.T)]])) for i in indices]
+
+
+def as_table(atlas: Atlas, **columns: object) -> pd.DataFrame:
+    table = {
+        "index": atlas.codes or range(1, len(atlas) + 1),
+        "name": atlas.names,
+        **dict(zip("xyz", np.round(np.asarray(atlas.coords), 2).T + 0.0, strict=True)),
+        "label": atlas.labels,
+        "network": atlas.networks,
+    } | columns
+    return pd.DataFrame({key: values for key, values in table.items() if values is not None})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent)
+    args = parser.parse_args()
+    spheres = {
+        "dosenbach160": load_atlas(datasets.fetch_coords_dosenbach_2010(ordered_regions=False)),
+        "power264": load_atlas(datasets.fetch_coords_power_2011()),
+        "seitzman300": load_atlas(datasets.fetch_coords_seitzman_2018(ordered_regions=False)),
+    }
+    catalogue = {}
+    for name, source in SOURCES.items():
+        strays: list[int] = []
+        if name not in spheres:
+            table, strays = parcellation(args.folder, name, spheres["seitzman300"])
+        else:
+            table = as_table(spheres[name])
+        if name == "dosenbach160":
+            image = load_atlas(
+                args.folder / "dos160_roi_atlas.nii.gz", args.folder / "dos160_labels.csv"
+            )
+            strays = list(image.stray_codes)
+        table.to_csv(args.out / f"{name}.tsv", sep="\t", index=False)
+        catalogue[name] = {
+            "source": source,
+            "stray_codes": strays,
+            "is_parcellation": name not in spheres,
+        }
+    (args.out / "atlases.json").write_text(json.dumps(catalogue, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()
