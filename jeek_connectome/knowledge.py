@@ -1,0 +1,340 @@
+"""Turn what is known about the regions into JEEK's weight matrices.
+
+A low weight favours an edge. Kinds combine with `*`, which multiplies their weights. Regions
+are given by name or by position from 0, and groups by name.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+from sklearn.base import BaseEstimator
+
+from .atlas import Atlas, region_key
+from .checks import Array, check_number, check_symmetric, listing
+from .solver.problem import check_weights
+from .subjects import group_index
+
+__all__ = [
+    "Anatomical",
+    "CoHubs",
+    "Distance",
+    "Knowledge",
+    "KnownEdges",
+    "Matrix",
+    "NodeGroups",
+    "PerturbedHubs",
+    "Product",
+    "Structural",
+]
+
+Region = int | str
+Weights = tuple[Array, Array]
+
+
+class Knowledge(BaseEstimator):
+    """Base class. Parameters are nested, so a grid can search `knowledge__strength`."""
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        """Return the individual weights, (p, p) or (n_groups, p, p), and the shared ones."""
+        raise NotImplementedError
+
+    def __mul__(self, other: Any) -> "Product":
+        return Product(self, other)
+
+    def __rmul__(self, other: Any) -> "Product":
+        return Product(other, self)
+
+
+class Distance(Knowledge):
+    """The paper's `dist^power`: an edge's weight is its length in millimetres, to a power."""
+
+    def __init__(self, power: float = 1.0) -> None:
+        self.power = power
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        coords = _needed(atlas, "coords", "dist")
+        matrix = cdist(coords, coords)
+        np.fill_diagonal(matrix, 1)
+        if not matrix.all():
+            i, j = np.argwhere(matrix == 0)[0]
+            raise ValueError(
+                f"Regions {atlas.names[i]!r} and {atlas.names[j]!r} have the same coordinates, so "
+                "their distance weight is not positive. Correct them, or use other knowledge."
+            )
+        if check_number("The power of dist", self.power, 0, 20) != 1:
+            matrix **= self.power
+        np.fill_diagonal(matrix, 0)
+        return matrix, matrix
+
+
+class Anatomical(Knowledge):
+    """The paper's `anatomical^within`: `within` inside a label, `10 - within` between labels."""
+
+    def __init__(self, within: float = 1.0) -> None:
+        self.within = within
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        within = check_number("The exponent of anatomical", self.within, 0, 5)
+        same = _together(atlas, _classes(_needed(atlas, "labels", "anatomical")))
+        if not same.any():
+            raise ValueError(
+                f"No two regions of atlas {atlas.name!r} share a label, so anatomical knowledge "
+                "says nothing. Give coarser labels, or use knowledge=None."
+            )
+        matrix = np.where(same, within, 10 - within)
+        return matrix, matrix
+
+
+class CoHubs(Knowledge):
+    """Hubs in every group: the shared weight of their edges is `1 / strength`."""
+
+    def __init__(self, regions: Sequence[Region], strength: float = 4.0) -> None:
+        self.regions = regions
+        self.strength = strength
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        shared = _favour(_touching(atlas, self.regions), self.strength)
+        return np.ones_like(shared), shared
+
+
+class PerturbedHubs(Knowledge):
+    """Hubs in some groups only.
+
+    The individual weight of their edges is `1 / strength` in the groups `present_in`, and
+    `strength` in the others.
+    """
+
+    def __init__(self, regions: Sequence[Region], present_in: Any, strength: float = 4.0) -> None:
+        self.regions = regions
+        self.present_in = present_in
+        self.strength = strength
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        favoured = _favour(_touching(atlas, self.regions), self.strength)
+        present = {group_index(groups, group) for group in _several(self.present_in)}
+        individual = [favoured if k in present else 1 / favoured for k in range(len(groups))]
+        return np.stack(individual), np.ones_like(favoured)
+
+
+class NodeGroups(Knowledge):
+    """Sets of regions, which may overlap: the shared weight within a set is `1 / strength`.
+
+    `members` is a list of sets, or a mapping from names to sets. Default: the atlas's networks.
+    """
+
+    def __init__(self, members: Any = None, strength: float = 4.0) -> None:
+        self.members = members
+        self.strength = strength
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        sets = self.members
+        if sets is None:
+            sets = _classes(_needed(atlas, "networks", "networks"))
+        sets = list(sets.values() if isinstance(sets, Mapping) else sets)
+        if any(np.isscalar(members) for members in sets):
+            raise ValueError("NodeGroups takes lists of regions, such as [[0, 1, 2], [2, 5]].")
+        shared = _favour(_together(atlas, sets), self.strength)
+        return np.ones_like(shared), shared
+
+
+class KnownEdges(Knowledge):
+    """Pairs of regions known to be connected: all their weights are `1 / strength`."""
+
+    def __init__(self, edges: Sequence[Sequence[Region]], strength: float = 4.0) -> None:
+        self.edges = edges
+        self.strength = strength
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        if any(np.isscalar(edge) or len(edge) != 2 for edge in self.edges):
+            raise ValueError("KnownEdges takes pairs of regions, such as [(0, 1), (2, 5)].")
+        matrix = _favour(_together(atlas, self.edges), self.strength)
+        return matrix, matrix
+
+
+class Structural(Knowledge):
+    """A structural connectome, such as streamline counts: strong tracts get low weights.
+
+    The weight falls from 1, where there is no tract, to `1 / strength` for the strongest,
+    geometrically in the tract's rank. The connectome's unit and skew therefore do not matter.
+    """
+
+    def __init__(self, connectome: ArrayLike, strength: float = 4.0) -> None:
+        self.connectome = connectome
+        self.strength = strength
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        tracts = _in_atlas_order(self.connectome, atlas).copy()
+        np.fill_diagonal(tracts, 0)
+        if not (np.isfinite(tracts).all() and tracts.min() >= 0 and tracts.max() > 0):
+            raise ValueError(
+                "A structural connectome must be finite, not negative, and not all zero."
+            )
+        check_symmetric("The structural connectome", tracts)
+        tracts = (tracts + tracts.T) / 2
+        present = np.sort(tracts[tracts > 0])
+        rank = np.searchsorted(present, tracts, side="right") / len(present)
+        matrix = check_number("strength", self.strength) ** -rank
+        return matrix, matrix
+
+
+class Matrix(Knowledge):
+    """Your own weights: positive, symmetric, and low for a likely edge.
+
+    Parameters
+    ----------
+    individual : array-like or mapping
+        One (n_regions, n_regions) matrix, a mapping from groups to matrices, or a stack in the
+        order of the sorted groups. A DataFrame is aligned by its region names.
+    shared : array-like of shape (n_regions, n_regions), optional
+        Default: the mean of the individual weights.
+    """
+
+    def __init__(self, individual: Any, shared: ArrayLike | None = None) -> None:
+        self.individual = individual
+        self.shared = shared
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        def checked(name: str, matrix: Any) -> Array:
+            return check_weights(name, _in_atlas_order(matrix, atlas), len(atlas))
+
+        given = self.individual
+        if isinstance(given, Mapping):
+            by_index = {group_index(groups, group): matrix for group, matrix in given.items()}
+            if absent := [group for k, group in enumerate(groups) if k not in by_index]:
+                raise ValueError(f"knowledge has no matrix for group {listing(absent)}. Add one.")
+            individual = np.stack(
+                [checked(f"knowledge[{group!r}]", by_index[k]) for k, group in enumerate(groups)]
+            )
+        elif np.ndim(given) == 3:
+            individual = np.stack([checked(f"knowledge[{k}]", w) for k, w in enumerate(given)])
+        else:
+            individual = checked("knowledge", given)
+        if self.shared is not None:
+            return individual, checked("shared", self.shared)
+        return individual, individual.mean(axis=0) if individual.ndim == 3 else individual
+
+
+class Product(Knowledge):
+    """Two kinds of knowledge at once, also written `first * second`."""
+
+    def __init__(self, first: Any, second: Any) -> None:
+        self.first = first
+        self.second = second
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        ones = np.ones((len(atlas), len(atlas)))
+        first, second = (resolve(part, atlas) for part in (self.first, self.second))
+        a, b = ((ones, ones) if k is None else k.weights(atlas, groups) for k in (first, second))
+        return a[0] * b[0], a[1] * b[1]
+
+
+def resolve(knowledge: Any, atlas: Atlas) -> Knowledge | None:
+    """Read an estimator's `knowledge` argument."""
+    if knowledge is None or isinstance(knowledge, Knowledge):
+        return knowledge
+    if isinstance(knowledge, list | tuple) and not all(np.ndim(row) == 1 for row in knowledge):
+        raise ValueError(
+            "knowledge is a list. Combine kinds with *, as in Distance() * CoHubs([3]); give "
+            "matrices per group as {group: matrix}; or compare kinds with "
+            "JointKnowledgeConnectivityCV."
+        )
+    if not isinstance(knowledge, str):
+        return Matrix(knowledge)
+    text = knowledge.strip().lower()
+    if "*" in text:
+        return Product(*(resolve(part, atlas) for part in text.split("*", 1)))
+    if text == "auto" and atlas.coords is not None:
+        return Distance()
+    if text == "auto" and any(len(members) > 1 for members in _classes(atlas.labels or ())):
+        return Anatomical()
+    if text in ("auto", "none"):
+        return None
+    if text == "networks":
+        return NodeGroups()
+    if match := re.fullmatch(r"(dist|anatomical)(?:\^(\d+\.?\d*))?", text):
+        return (Distance if match[1] == "dist" else Anatomical)(float(match[2] or 1))
+    raise ValueError(
+        f"Unknown knowledge {knowledge!r}. Use 'auto', 'none', 'dist', 'dist^2', 'anatomical', "
+        "'anatomical^2', 'networks', a product such as 'dist*networks', or a matrix."
+    )
+
+
+def describe(knowledge: Knowledge | None) -> str:
+    """A short name for tables and reports."""
+    if isinstance(knowledge, Product):
+        parts = (knowledge.first, knowledge.second)
+        return " * ".join(p if isinstance(p, str) else describe(p) for p in parts)
+    if isinstance(knowledge, Distance):
+        return f"dist^{knowledge.power:g}".removesuffix("^1")
+    if isinstance(knowledge, Anatomical):
+        return f"anatomical^{knowledge.within:g}".removesuffix("^1")
+    if strength := getattr(knowledge, "strength", None):
+        return f"{type(knowledge).__name__}(strength={strength:g})"
+    return "none" if knowledge is None else type(knowledge).__name__
+
+
+def _needed(atlas: Atlas, column: str, kind: str) -> Any:
+    if (values := getattr(atlas, column)) is None:
+        raise ValueError(
+            f"Knowledge {kind!r} needs the regions' {column}, and none were given. "
+            "Pass an atlas that has them, or choose other knowledge."
+        )
+    return values
+
+
+def _several(values: Any) -> list[Any]:
+    return [values] if np.isscalar(values) else list(values)
+
+
+def _classes(labels: Sequence[str]) -> list[list[int]]:
+    members: dict[str, list[int]] = {}
+    for region, label in enumerate(labels):
+        if label:
+            members.setdefault(region_key(label), []).append(region)
+    return list(members.values())
+
+
+def _together(atlas: Atlas, sets: Iterable[Iterable[Region]]) -> Array:
+    """Which pairs of different regions share a set."""
+    mask = np.zeros((len(atlas), len(atlas)), dtype=bool)
+    for members in sets:
+        inside = np.array([atlas.index(region) for region in members], dtype=int)
+        mask[np.ix_(inside, inside)] = True
+    np.fill_diagonal(mask, False)
+    return mask
+
+
+def _touching(atlas: Atlas, regions: Sequence[Region]) -> Array:
+    hubs = np.isin(np.arange(len(atlas)), [atlas.index(region) for region in _several(regions)])
+    return hubs[:, None] | hubs
+
+
+def _favour(mask: Array, strength: float) -> Array:
+    return np.where(mask, 1 / check_number("strength", strength), 1.0)
+
+
+def _in_atlas_order(matrix: Any, atlas: Atlas) -> Array:
+    values = np.asarray(matrix, dtype=float)
+    if values.shape != (len(atlas), len(atlas)):
+        raise ValueError(
+            f"The knowledge matrix has shape {values.shape} but there are {len(atlas)} regions. "
+            f"Give a ({len(atlas)}, {len(atlas)}) matrix."
+        )
+    if not isinstance(matrix, pd.DataFrame) or atlas.is_anonymous:
+        return values
+
+    def order(names: pd.Index) -> Array | None:
+        if not all(isinstance(name, str) for name in names):
+            return None
+        if names.has_duplicates:
+            raise ValueError("The knowledge matrix repeats a region's name. Name each once.")
+        return np.argsort([atlas.index(name) for name in names])
+
+    rows, columns = order(matrix.index), order(matrix.columns)
+    rows, columns = columns if rows is None else rows, rows if columns is None else columns
+    return values if rows is None or columns is None else values[np.ix_(rows, columns)]

@@ -1,0 +1,202 @@
+"""Choose the penalty and the kind of knowledge from the data."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Array, check_choice, check_number
+from .confounds import confound_table, design_matrix
+from .connectivity import (
+    JointKnowledgeConnectivity,
+    edge_counts,
+    mean_log_likelihood,
+    refit_all,
+)
+from .parallel import parallel_map
+from .pooling import Pooled
+from .reduced import Reduced, reduce_cohort
+from .splits import encode_families, make_splits
+from .subjects import encode_groups, unpack
+
+
+class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
+    """`JointKnowledgeConnectivity` with its penalty and knowledge chosen from the data.
+
+    Each candidate is scored by the likelihood of its maximum-likelihood refit, along one path
+    per fold and kind of knowledge. The other parameters and attributes are those of
+    `JointKnowledgeConnectivity`.
+
+    Parameters
+    ----------
+    knowledge : one kind of knowledge, or a list of kinds to choose among
+    densities : sequence of float
+        The densities to try.
+    alphas : sequence of float, optional
+        Penalties to try in place of `densities`. Their scale depends on the knowledge.
+    criterion : {"likelihood", "ebic"}, default="likelihood"
+        The log-likelihood of held-out subjects, or the extended BIC, which needs no folds but
+        takes time points to be independent.
+    cv : int or splitter, default=5
+    ebic_gamma : float, default=0.5
+        0 gives the plain BIC.
+    random_state : int, default=0
+        Seeds the folds.
+
+    Attributes
+    ----------
+    cv_results_ : dict of ndarray
+        One entry per candidate: `params`, `split<i>_test_score`, `mean_test_score`,
+        `std_test_score`, `rank_test_score`. Higher is better; the EBIC is negated.
+    best_params_ : dict
+    best_score_ : float
+    """
+
+    __metadata_request__fit = {"families": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        atlas: Any = None,
+        *,
+        coords: ArrayLike | None = None,
+        labels: Sequence[str] | None = None,
+        knowledge: Any = "auto",
+        densities: Sequence[float] = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32),
+        alphas: Sequence[float] | None = None,
+        criterion: str = "likelihood",
+        cv: Any = 5,
+        ebic_gamma: float = 0.5,
+        threshold: float | str = "auto",
+        shared_penalty: float = 1.0,
+        cov_estimator: Any = None,
+        standardize: bool = True,
+        pooling: str = "samples",
+        kind: str = "correlation",
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.densities = densities
+        self.alphas = alphas
+        self.criterion = criterion
+        self.cv = cv
+        self.ebic_gamma = ebic_gamma
+        self.random_state = random_state
+        super().__init__(
+            atlas,
+            coords=coords,
+            labels=labels,
+            knowledge=knowledge,
+            threshold=threshold,
+            shared_penalty=shared_penalty,
+            cov_estimator=cov_estimator,
+            standardize=standardize,
+            pooling=pooling,
+            kind=kind,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        del self.density, self.alpha
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        *,
+        confounds: Any = None,
+        sites: ArrayLike | None = None,
+        families: ArrayLike | None = None,
+    ) -> Self:
+        """Choose, then fit all subjects.
+
+        Subjects of one of `families` stay in one fold. `confounds` and `sites` adjust the
+        final networks, not the choice.
+        """
+        check_choice("criterion", self.criterion, ("likelihood", "ebic"))
+        check_number("ebic_gamma", self.ebic_gamma, allow_low=True)
+        items, y = unpack(X, y)
+        subjects, atlas = self._check_subjects(items)
+        groups, codes = encode_groups(y, len(subjects))
+        design = design_matrix(confound_table(confounds, sites, len(subjects)))
+        kinds = (
+            list(self.knowledge) if isinstance(self.knowledge, list | tuple) else [self.knowledge]
+        )
+        name, grid = ("density", self.densities) if self.alphas is None else ("alpha", self.alphas)
+        if not kinds or np.ndim(grid) != 1 or not len(grid):
+            raise ValueError(
+                "Give at least one kind of knowledge, and a list of densities or alphas."
+            )
+        reduced = reduce_cohort(
+            subjects, atlas, self.cov_estimator, self.standardize, n_jobs=self.n_jobs
+        )
+        folds = self._folds(reduced, codes, encode_families(families, len(codes)))
+        candidates = [copy.copy(self) for _ in kinds]
+        for candidate, knowledge in zip(candidates, kinds, strict=True):
+            candidate._set_knowledge(atlas, groups, knowledge)
+        tasks = [(i, j) for i in range(len(kinds)) for j in range(len(folds))]
+        progress = "Scoring paths" if self.verbose else None
+        paths = parallel_map(_score_path, (candidates, folds), tasks, self.n_jobs, progress)
+        scores = np.reshape(list(paths), (len(kinds), len(folds), -1)).swapaxes(1, 2)
+        params = [{"knowledge": knowledge, name: value} for knowledge in kinds for value in grid]
+        self._store_search(params, scores.reshape(len(params), -1))
+
+        best = self.best_params_[name]
+        if len(grid) > 2 and best in (min(grid), max(grid)):
+            warnings.warn(
+                f"The best {name}, {best:g}, is at the end of the grid; the optimum may lie beyond.",
+                stacklevel=2,
+            )
+        self._set_knowledge(atlas, groups, self.best_params_["knowledge"])
+        pooled = reduced.pool(codes, self.pooling, design)
+        self._store(
+            pooled, next(self._path(pooled, None if self.alphas is None else [best], [best]))
+        )
+        self._warn_about_regions()
+        return self
+
+    def _folds(
+        self, reduced: Reduced, codes: Array, families: Array | None
+    ) -> list[tuple[Pooled, Pooled, Array]]:
+        """Each fold's training covariances, its held-out ones, and the groups held out."""
+        if self.criterion == "ebic":
+            pooled = reduced.pool(codes, self.pooling)
+            return [(pooled, pooled, np.unique(codes))]
+        if np.bincount(codes).min() < 2:
+            raise ValueError(
+                "A group has one subject, so none can be held out. Use criterion='ebic'."
+            )
+        folds = []
+        for train, test in make_splits(self.cv, codes, families, self.random_state):
+            if len(np.unique(codes[train])) <= codes.max():
+                raise ValueError("A training fold lacks a group. Use a stratified splitter.")
+            present, test_codes = np.unique(codes[test], return_inverse=True)
+            training = reduced.take(train).pool(codes[train], self.pooling)
+            folds.append((training, reduced.take(test).pool(test_codes, self.pooling), present))
+        return folds
+
+    def _store_search(self, params: list[dict[str, Any]], scores: Array) -> None:
+        mean = scores.mean(axis=1)
+        self.cv_results_ = {
+            "params": params,
+            **{f"split{i}_test_score": column for i, column in enumerate(scores.T)},
+            "mean_test_score": mean,
+            "std_test_score": scores.std(axis=1),
+            "rank_test_score": 1 + (mean > mean[:, None]).sum(axis=1),
+        }
+        self.best_params_, self.best_score_ = params[mean.argmax()], float(mean.max())
+
+
+def _score_path(shared: tuple[list[Any], list[Any]], task: tuple[int, int]) -> list[float]:
+    model, (training, held_out, present) = shared[0][task[0]], shared[1][task[1]]
+    scores = []
+    for solution in model._path(training, model.alphas, model.densities):
+        refitted = refit_all(training.covariances[present], solution.precisions[present])
+        score = mean_log_likelihood(held_out, refitted)
+        if model.criterion == "ebic":
+            cost = np.log(training.n_samples) + 4 * model.ebic_gamma * np.log(len(model.atlas_))
+            score = 2 * training.n_samples.sum() * score - edge_counts(solution.precisions) @ cost
+        scores.append(score)
+    return scores
