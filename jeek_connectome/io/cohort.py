@@ -67,6 +67,7 @@ def load_cohort(
     groups: Sequence[Any] | None = None,
     where: str | Sequence[str] = (),
     match: str | Sequence[str] = (),
+    ignore: Sequence[Any] = (),
     orientation: str = "auto",
     encoding: str | None = None,
     skip_bad: bool = False,
@@ -97,6 +98,8 @@ def load_cohort(
         Conditions on rows, such as "age<18", "sex=F" or "site!=A,B".
     match : str or sequence of str
         Words or globs that a file's path must hold, such as "task-rest".
+    ignore : sequence of paths
+        Files among the series that are something else.
     orientation : {"auto", "time-by-regions", "regions-by-time"}
     encoding : str, optional
         The code page of text files that are not Unicode.
@@ -122,7 +125,7 @@ def load_cohort(
     check_choice("orientation", orientation, ORIENTATIONS)
     check_choice("denoise", denoise, DENOISING)
     with noting() as notes:
-        files = find_files(series, _several(match), skip=[participants, atlas])
+        files = find_files(series, _several(match), skip=[participants, atlas, *ignore])
         regions = None if atlas is None else load_atlas(atlas, encoding=encoding)
         roster = make_roster(
             files, participants, group, id_column, groups, _several(where), encoding

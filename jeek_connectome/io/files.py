@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import math
+import uuid
 import warnings
 import zipfile
 import zlib
@@ -47,6 +48,18 @@ def reading(path: Path) -> Iterator[None]:
         plain = type(error) is ValueError
         reason = str(error) if plain else f"is damaged or cut short ({error}). Write it again."
         raise ValueError(f"{path}: {reason}") from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft that takes the place of `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def check_size(n_bytes: int, limit: int = MAX_FILE_BYTES) -> None:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 from ..atlas import Atlas
 from ..checks import Array
 from .atlas_images import load_image
-from .files import reading
+from .files import reading, replacing
 
 DENOISING = ("auto", "none", "simple", "scrubbing", "compcor")
 
@@ -59,10 +58,8 @@ class Extractor:
             target = self.cache / f"{key}.npy"
             series = None if target.exists() else self._extract(path)
         if series is not None:
-            self.cache.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self.cache, delete=False) as file:
-                np.save(file, series)
-            Path(file.name).replace(target)
+            with replacing(target) as draft:
+                np.save(draft, series)
         return target
 
     def _extract(self, path: Path) -> Array:

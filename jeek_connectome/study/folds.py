@@ -24,6 +24,15 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "all_edges": {"edges": "all"},
 }
 CONTROLS = ("majority", "no_knowledge", "random_edges", "all_edges")
+LABELS = {
+    MODEL: "This model",
+    "majority": "Majority class",
+    "no_knowledge": "No knowledge",
+    "random_edges": "Random edges",
+    "all_edges": "All edges",
+    "confounds_only": "Confounds alone",
+    "tangent": "Tangent (nilearn)",
+}
 
 
 class Fold(NamedTuple):

@@ -1,0 +1,22 @@
+"""Pictures of a fitted model, of `Results`, or of a saved results folder.
+
+Networks are drawn as partial correlations, whose sign is the one that readers expect. Where a
+function takes `network`, it is a group, "shared", or a pair `(first, second)` for first minus
+second. The default is the difference between the positive group and the other.
+"""
+
+from .brain import plot_connectome, view_connectome
+from .matrices import plot_matrix, plot_network_summary, plot_path, plot_weights
+from .performance import plot_accuracy, plot_roc, plot_sites
+
+__all__ = [
+    "plot_accuracy",
+    "plot_connectome",
+    "plot_matrix",
+    "plot_network_summary",
+    "plot_path",
+    "plot_roc",
+    "plot_sites",
+    "plot_weights",
+    "view_connectome",
+]

@@ -1,0 +1,111 @@
+"""Find what to draw in a model or in results, and the style that all plots share."""
+
+import re
+import textwrap
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+from sklearn.utils.validation import check_is_fitted
+
+from ..checks import Array
+from ..connectivity import JointKnowledgeConnectivity
+from ..study.results import Results, load_results
+from ..subjects import group_index
+
+# Okabe and Ito's palette, and a diverging map, both legible with red-green colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DIVERGING = "RdBu_r"
+
+
+class Network(NamedTuple):
+    model: JointKnowledgeConnectivity
+    matrix: Array
+    title: str
+    legend: str
+    contrast: str | None = None  # as the tests' tables name it
+
+
+def text(name: Any, width: int = 28) -> str:
+    """A user's name, short enough for a label and never read as mathematics."""
+    name = str(name)
+    return (name if len(name) <= width else name[: width - 1] + "…").replace("$", r"\$")
+
+
+def network_name(name: str) -> str:
+    return text(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) or "unassigned")
+
+
+def group_name(group: Any) -> str:
+    return f"group {group}" if str(group).replace(".", "").isdigit() else text(group)
+
+
+def opened(source: Any) -> Any:
+    return load_results(source) if isinstance(source, str | PathLike) else source
+
+
+def as_model(source: Any) -> JointKnowledgeConnectivity:
+    source = opened(source)
+    model = getattr(source, "classifier", source)
+    model = getattr(model, "connectivity_", model)
+    check_is_fitted(model, "precisions_")
+    return model
+
+
+def as_network(source: Any, network: Any) -> Network:
+    source = opened(source)
+    model = as_model(source)
+    groups, partial = model.groups_, model.partial_correlations()
+    if network is None and len(groups) == 1:
+        network = groups[0]
+    elif network is None:
+        first = groups[0]
+        if isinstance(source, Results):
+            first = groups[group_index(groups, source.summary["classification"]["positive_group"])]
+        network = (first, groups[groups != first][0])
+    if isinstance(network, tuple | list):
+        a, b = (group_index(groups, group) for group in network)
+        matrix = np.where(model.differential(*network) != 0, partial[a] - partial[b], 0.0)
+        first, second = group_name(groups[a]), group_name(groups[b])
+        legend = f"Partial correlation: blue is higher in {second}, red in {first}"
+        title, contrast = f"{first} minus {second}", f"{groups[a]} vs {groups[b]}"
+        result = Network(model, matrix, f"Differential network, {title}", legend, contrast)
+    elif network == "shared" and "shared" not in groups.tolist():
+        scale = np.sqrt(model.precisions_.diagonal(axis1=1, axis2=2).mean(axis=0))
+        matrix = -model.shared_ / np.outer(scale, scale)
+        result = Network(model, matrix, "Shared network", "Partial correlation")
+    else:
+        k = group_index(groups, network)
+        result = Network(
+            model, partial[k], f"Network of {group_name(groups[k])}", "Partial correlation"
+        )
+    np.fill_diagonal(result.matrix, 0)
+    return result
+
+
+def strongest(network: Network, n_edges: int | None) -> tuple[Array, str]:
+    """The matrix with only its largest edges, and a title that says so."""
+    sizes = np.abs(np.tril(network.matrix))
+    total = np.count_nonzero(sizes)
+    if n_edges is None or total <= n_edges:
+        return network.matrix, f"{network.title}: {total or 'no'} edges"
+    kept = np.zeros(sizes.shape, dtype=bool)
+    kept.flat[np.argsort(-sizes, axis=None)[:n_edges]] = True
+    return network.matrix * (
+        kept | kept.T
+    ), f"{network.title}: the {n_edges} largest of {total:,} edges"
+
+
+def new_figure(
+    width: float, height: float, title: str, n_columns: int = 1, **options: Any
+) -> tuple[Figure, Any]:
+    figure, axes = plt.subplots(
+        1, n_columns, figsize=(width, height), layout="constrained", **options
+    )
+    figure.suptitle(textwrap.fill(title, int(11 * width)), fontsize=11)
+    for axis in np.ravel(axes):
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.tick_params(labelsize=9)
+    return figure, axes

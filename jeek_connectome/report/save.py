@@ -1,0 +1,45 @@
+"""Save a study with its figures and report."""
+
+from pathlib import Path
+from typing import Any
+
+from ..io.folder import SUMMARY, check_writable, write_folder
+from ..study.results import Results, write_data
+
+REPORT = "report.html"
+
+
+def save_results(results: Results, folder: Any, *, overwrite: bool = False) -> Path:
+    """Write a results folder, whole or not at all.
+
+    Parameters
+    ----------
+    results : Results
+    folder : path
+        Files in it that this package did not write are never touched.
+    overwrite : bool, default=False
+        Replace earlier results.
+
+    Returns
+    -------
+    Path
+        The report.
+    """
+    from .figures import draw_figures
+    from .page import render_page
+
+    def write(stage: Path) -> dict[str, Any]:
+        summary = write_data(results, stage)
+        page = render_page(results, draw_figures(results, stage / "figures"))
+        (stage / REPORT).write_text(page, encoding="utf-8")
+        return summary
+
+    write_folder(Path(folder), overwrite, write)
+    return Path(folder) / REPORT
+
+
+def check_output(folder: Path, overwrite: bool) -> None:
+    """Refuse before a long study what `save_results` would refuse after it."""
+    check_writable(
+        folder, overwrite, [SUMMARY, REPORT, "edges.tsv", "predictions.tsv", "subjects.tsv"]
+    )
