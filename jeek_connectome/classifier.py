@@ -17,7 +17,7 @@ from .checks import Array, check_choice, check_memory, check_number, listing
 from .confounds import Design, confound_table
 from .connectivity import JointKnowledgeConnectivity, SubjectsEstimator, differing
 from .features import subject_features
-from .lda import RIDGES, DualLDA, calibrate, confound_slopes, shrinkage_for
+from .lda import RIDGE_COSTS, RIDGES, DualLDA, calibrate, confound_slopes, shrinkage_for
 from .matrices import to_edges, to_matrix
 from .parallel import blas_threads
 from .reduced import Reduced, reduce_cohort
@@ -49,7 +49,7 @@ pooling, n_jobs, verbose
     edges : {"differential", "random", "all"}, default="differential"
         The edges chosen. "random" (as many as the differential ones) and "all" are controls.
     shrinkage : float or "auto", default="auto"
-        As in scikit-learn's LDA; "auto" minimizes the inner folds' log-loss.
+        As in scikit-learn's LDA; "auto" chooses by the inner folds' log-loss.
     cv : int or splitter, default=5
         The inner folds, which tune the shrinkage and calibrate the probabilities.
     refit : bool, default=True
@@ -238,7 +238,7 @@ pooling, n_jobs, verbose
         )
         truth = np.concatenate([codes[held_out] for _, held_out in splits])
         fits = [calibrate(option, truth) for option in scores]
-        best = int(np.argmin(np.round([loss for loss, _, _ in fits], 9)))
+        best = int(np.argmin([loss for loss, _, _ in fits] + RIDGE_COSTS[: len(fits)] / len(truth)))
         return best, *fits[best][1:]
 
     def _held_out_scores(

@@ -11,7 +11,10 @@ from .checks import Array
 from .confounds import orthonormal_basis
 
 # Ridges to try, relative to the mean eigenvalue of the within-group Gram matrix.
-RIDGES = (0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+RIDGES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+# A log-normal prior about 2, added to the inner folds' total log-loss. Alone, that loss is
+# too noisy to choose by in a cohort of a few hundred subjects.
+RIDGE_COSTS = np.log(np.divide(RIDGES, 2)) ** 2 / 2
 
 
 def shrinkage_for(ridge: float, n_subjects: int, n_features: int) -> float:

@@ -3,11 +3,13 @@
 Stratified 10-fold cross-validation with the seeds 0, 1 and 2, subjects in the table's order.
 """
 
+from argparse import Namespace
+
 import numpy as np
 import pandas as pd
 from common import parser, publish, real_cohort
 
-from jeek_connectome import DifferentialNetworkClassifier, evaluate
+from jeek_connectome import Cohort, DifferentialNetworkClassifier, evaluate
 
 ABLATIONS: dict[str, dict] = {
     "without smoothing": {"smoothing": False},
@@ -49,12 +51,24 @@ def main() -> None:
             rows["leave one site out"] = evaluate(
                 default, *data, sites=sites, cv="site", n_jobs=args.jobs
             ).summary
-        shuffled = np.random.default_rng(0).permutation(np.asarray(cohort.groups))
-        rows["shuffled labels"] = evaluate(default, cohort.series, shuffled, **protocol).summary
         publish(
             args, f"accuracy_{name}", pd.DataFrame({k: scores(row) for k, row in rows.items()}).T
         )
         publish(args, f"calibration_{name}", calibration(result.predictions))
+        publish(args, f"shuffled_{name}", shuffled(cohort, args).describe())
+
+
+def shuffled(cohort: Cohort, args: Namespace) -> pd.DataFrame:
+    """Scores after each of several shuffles of the labels."""
+    rows = []
+    for seed in range(1 if args.quick else 10):
+        labels = np.random.default_rng(seed).permutation(np.asarray(cohort.groups))
+        model = DifferentialNetworkClassifier(cohort.atlas)
+        result = evaluate(
+            model, cohort.series, labels, cv=2 if args.quick else 10, n_jobs=args.jobs
+        )
+        rows.append({metric: result.summary[metric] for metric in ("accuracy", "auc")})
+    return pd.DataFrame(rows)
 
 
 def scores(summary: dict) -> dict:
