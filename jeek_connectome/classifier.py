@@ -300,7 +300,7 @@ pooling, n_jobs, verbose
     def decision_function(
         self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None
     ) -> Array:
-        """The log-odds of `classes_[1]`, (n_subjects,); with more groups, (n_subjects, n_groups)."""
+        """The log-odds of `classes_[1]`; with more than two groups, one column per group."""
         check_is_fitted(self, "coef_")
         subjects, atlas = check_subjects(unpack(X)[0], self.connectivity_.atlas_)
         features = subject_features(subjects, atlas, self._feature_settings, self.n_jobs)

@@ -201,11 +201,10 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
             f"Fitting {len(groups)} networks of {len(atlas)} regions",
         )
         self.atlas_, self.groups_, self.knowledge_ = atlas, groups, resolve(knowledge, atlas)
-        self.individual_weights_, self.shared_weights_ = (
-            (None, None)
-            if self.knowledge_ is None
-            else self.knowledge_.weights(atlas, groups.tolist())
-        )
+        weights: tuple[Any, Any] = (None, None)
+        if self.knowledge_ is not None:
+            weights = self.knowledge_.weights(atlas, groups.tolist())
+        self.individual_weights_, self.shared_weights_ = weights
 
     def _path(
         self, pooled: Pooled, alphas: Iterable[float] | None, densities: Iterable[float]
@@ -318,7 +317,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     def edge_table(self) -> pd.DataFrame:
         """One row per edge of any network: names, length, shared and individual parts."""
         check_is_fitted(self, "precisions_")
-        return edge_table(self, np.flatnonzero(to_edges(self.precisions_.any(axis=0))))
+        return edge_table(self, np.flatnonzero(to_edges(self.precisions_).any(axis=0)))
 
     def score(self, X: Any, y: ArrayLike | None = None) -> float:
         """The mean log-likelihood per time point under each subject's group's refitted network.

@@ -29,7 +29,7 @@ def check_estimator(estimator: Any) -> None:
 
 
 def centre(values: Array, name: str, standardize: bool = True) -> tuple[Array, Array]:
-    """Return centred series without censored frames, zero in missing regions, and the rest's mask."""
+    """Return the centred series, without censored frames and zero where missing, and its mask."""
     with np.errstate(invalid="ignore", over="ignore"):
         total = np.ones(len(values)) @ values
     if not np.isfinite(total).all():
@@ -61,8 +61,8 @@ def centre(values: Array, name: str, standardize: bool = True) -> tuple[Array, A
 def _without_gaps(values: Array, name: str) -> Array:
     """Drop all-NaN frames, zero all-NaN regions, and refuse any other non-finite value."""
     blank = np.isnan(values)
-    frames, regions = ~blank.all(axis=1), ~blank.all(axis=0)
-    stray = ~np.isfinite(values) & frames[:, None] & regions
+    frames, regions = np.any(~blank, axis=1), np.any(~blank, axis=0)
+    stray = ~np.isfinite(values) & np.outer(frames, regions)
     if stray.any():
         time, region = np.argwhere(stray)[0]
         raise ValueError(

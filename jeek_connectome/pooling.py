@@ -31,7 +31,7 @@ def pool_subjects(
     n_jobs: int | None = None,
     progress: str | None = None,
 ) -> tuple[Pooled, Array]:
-    """Pool in one pass, keeping no subject's matrix. Also return each subject's observed regions."""
+    """Pool in one pass, keeping no subject's matrix. Also return who has which regions."""
     n_regions = subjects[0].n_regions
     order = np.argsort(codes, kind="stable")
     runs = [order[batch] for batch in batches(len(order), 32)]

@@ -18,7 +18,7 @@ from .subjects import Subject, warn_missing
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """The subjects `rows` of a reduced cohort. Subsets share the arrays and read only their rows."""
+    """Some `rows` of a reduced cohort. Subsets share the arrays, and use their own rows."""
 
     atlas: Atlas
     rows: Array
@@ -83,7 +83,9 @@ class Reduced:
         incomplete = np.flatnonzero(~self.observed.all(axis=1))
         for batch in batches(self.features.shape[1] if edges is None else len(edges), 2048):
             columns = batch if edges is None else edges[batch]
-            source = self.features[:, batch] if edges is None else self.features.take(columns, 1)
+            source = (
+                self.features[:, batch] if edges is None else self.features.take(edges[batch], 1)
+            )
             block = source[self.rows] - self.feature_means[columns]
             block[incomplete] = np.nan_to_num(block[incomplete])
             yield columns, block
@@ -114,7 +116,7 @@ def reduce_cohort(
     n_subjects, n_regions = len(subjects), len(atlas)
     n_edges = n_regions * (n_regions - 1) // 2
     check_memory(12 * n_subjects * n_edges, f"Holding {n_subjects} subjects of {n_regions} regions")
-    arrays = (
+    arrays: tuple[Array, ...] = (
         np.empty((n_subjects, n_edges)),
         np.empty((n_subjects, n_regions)),
         np.empty(n_subjects),
@@ -132,7 +134,7 @@ def reduce_cohort(
 
 
 def _reduce_batch(settings: tuple[Any, ...], subjects: list[Subject]) -> list[tuple[Any, ...]]:
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for subject in subjects:
         (matrix, n_samples, _), features = reduce_subject(subject, *settings)
         edges, variances = to_edges(matrix) / n_samples, matrix.diagonal() / n_samples

@@ -146,7 +146,8 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         best = self.best_params_[name]
         if len(grid) > 2 and best in (min(grid), max(grid)):
             warnings.warn(
-                f"The best {name}, {best:g}, is at the end of the grid; the optimum may lie beyond.",
+                f"The best {name}, {best:g}, is at the end of the grid; the optimum may lie "
+                "beyond.",
                 stacklevel=2,
             )
         self._set_knowledge(atlas, groups, self.best_params_["knowledge"])

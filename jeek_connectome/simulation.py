@@ -156,7 +156,7 @@ def make_cohort(
         # A typical diagonal is about 2, so this adds about `effect` to the partial correlation.
         row[rng.permutation(np.flatnonzero(base))[:n_planted]] += 2.5 * effect
     codes = np.repeat(np.arange(len(groups)), np.asarray(n_subjects))
-    table = pd.DataFrame({"group": np.array(groups)[codes]})
+    table = pd.DataFrame({"group": np.array(list(groups))[codes]})
     offsets = np.zeros((len(codes), 1))
     if sites is not None:
         table["site"] = np.asarray(sites)
@@ -168,7 +168,7 @@ def make_cohort(
         length = round(n_times * rng.uniform(0.8, 1.2))
         series.append(sample(_attractive(own), length, autocorrelation, rng))
     ids = [f"sub-{i + 1:03d}" for i in range(len(codes))]
-    cohort = Cohort(series, np.array(groups)[codes], ids, atlas, table, simulated=True)
+    cohort = Cohort(series, table["group"].to_numpy(dtype=str), ids, atlas, table, simulated=True)
     return cohort, Networks(np.stack([_attractive(row) for row in strengths]))
 
 

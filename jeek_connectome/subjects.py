@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn.utils import column_or_1d
 
 from .atlas import Atlas, region_key
 from .checks import Array, check_number, check_region_count, check_symmetric, listing
@@ -176,7 +178,7 @@ def check_column(name: str, values: ArrayLike, n_subjects: int) -> Array:
     """Return one value per subject."""
     column = np.asarray(values)
     if column.ndim == 2 and column.shape[1] == 1:
-        column = column[:, 0]
+        column = column_or_1d(column, warn=True)
     if column.shape != (n_subjects,):
         raise ValueError(
             f"{name} has shape {column.shape} but X holds {n_subjects} subjects. Give one value "
@@ -215,8 +217,8 @@ def group_index(groups: ArrayLike, group: Any) -> int:
 def warn_missing(subjects: Sequence[Subject], observed: Array, atlas: Atlas) -> None:
     """Name, in one warning, every subject with missing regions."""
     cases = [
-        f"{subjects[i].name} ({listing([atlas.names[j] for j in np.flatnonzero(~observed[i])], 3)})"
-        for i in np.flatnonzero(~observed.all(axis=1))
+        f"{subjects[i].name} ({listing(compress(atlas.names, ~observed[i]), 3)})"
+        for i in np.flatnonzero(~observed.all(axis=1)).tolist()
     ]
     if cases:
         warnings.warn(

@@ -55,7 +55,8 @@ def _parcel_centres(data: Array, affine: Array, name: str) -> tuple[Array, Array
     left = np.bincount(parcel, points[:, 0] < 0) / sizes
     if np.mean(np.abs(left - 0.5) < 0.25) > 0.5:
         warnings.warn(
-            f"Most regions of atlas {name!r} span both hemispheres, so their centres, and distances "
+            f"Most regions of atlas {name!r} span both hemispheres, so their centres, and "
+            "distances "
             "between them, mean little. Use a lateralized atlas, or other knowledge than dist.",
             stacklevel=2,
         )
@@ -97,12 +98,14 @@ def _match_table(
     counted_from_zero = listed == list(range(len(codes))) and without_background(columns) is columns
     if counted_from_zero or len(strays) > max(1, len(codes) // 20):
         raise ValueError(
-            f"The label table lacks the codes {listing(strays)} of atlas image {name!r}. Check that "
+            f"The label table lacks the codes {listing(strays)} of atlas image {name!r}. "
+            "Check that "
             "they belong together, and that the table's index holds the image's values."
         )
     if strays:
         warnings.warn(
-            f"Code {listing(strays)} of atlas image {name!r} is not in its label table, and is left out.",
+            f"Code {listing(strays)} of atlas image {name!r} is not in its label table, and "
+            "is left out.",
             stacklevel=2,
         )
     rows = [position[code] for code in codes.tolist() if code in position]

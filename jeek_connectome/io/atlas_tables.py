@@ -103,7 +103,7 @@ def region_columns(frame: pd.DataFrame) -> dict[str, Any]:
     return columns
 
 
-def _numbers(cells: pd.Series) -> list[float | None]:
+def _numbers(cells: pd.Series) -> list[Any]:
     numbers = [to_number(cell) for cell in cells]
     if None in numbers:
         line = cells.index[numbers.index(None)]
@@ -122,7 +122,7 @@ def atlas_from_columns(columns: dict[str, Any], name: str, **extra: Any) -> Atla
     """Fill in names and anatomical labels where the table gives none."""
     columns = dict(without_background(columns))
     n_regions = len(next(iter(columns.values())))
-    if "names" not in columns:
+    if not any(columns.get("names", ())):
         numbers = columns.get("codes", range(1, n_regions + 1))
         labels = columns.get("labels", [""] * n_regions)
         columns["names"] = [f"{a or 'Region'} {n}" for a, n in zip(labels, numbers, strict=True)]

@@ -47,7 +47,8 @@ def load_atlas(atlas: Any, labels: Any = None, *, encoding: str | None = None) -
     is_file = isinstance(atlas, str | PathLike)
     if is_file and not Path(atlas).is_file():
         raise ValueError(
-            f"Atlas {str(atlas)!r} is neither a file nor a built-in name ({listing(_catalogue(), 20)})."
+            f"Atlas {str(atlas)!r} is neither a file nor a built-in name "
+            f"({listing(_catalogue(), 20)})."
         )
     if hasattr(atlas, "dataobj") or (is_file and suffix(Path(atlas)) in (".nii", ".mgz", ".img")):
         name = stem(Path(atlas)) if is_file else "custom"
@@ -144,7 +145,8 @@ def _from_nilearn(bunch: Mapping[str, Any]) -> Atlas:
         return atlas_from_columns({"names": regions}, "nilearn")
     if bunch.get("maps") is None:
         raise ValueError(
-            f"This atlas has neither 'maps' nor 'rois', only {listing(bunch)}. Pass one of its images."
+            f"This atlas has neither 'maps' nor 'rois', only {listing(bunch)}. Pass one of "
+            "its images."
         )
     lut = bunch.get("lut")
     columns = _label_columns(bunch.get("labels") if lut is None else lut)

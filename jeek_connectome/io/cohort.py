@@ -54,7 +54,10 @@ class Cohort:
         return len(self.series)
 
     def __repr__(self) -> str:
-        return f"Cohort({len(self)} subjects, {len(self.atlas)} regions, {len(self.excluded)} excluded)"
+        return (
+            f"Cohort({len(self)} subjects, {len(self.atlas)} regions, "
+            f"{len(self.excluded)} excluded)"
+        )
 
 
 def load_cohort(
@@ -253,8 +256,10 @@ def _remark(
         f"{atlas.name!r}; their order is taken to be the atlas's.": layout.usual_header,
         f"Column #{listing(atlas.stray_codes)} is not a region of atlas {atlas.name!r}, and was "
         f"dropped from {n_strays} files.": n_strays,
-        f"{n_pooled} subjects have several runs, which were standardized apart and pooled.": n_pooled,
-        f"These subjects' files hold the same data, which inflates accuracy: {listing(twins)}.": twins,
+        f"{n_pooled} subjects have several runs, which were standardized apart and "
+        "pooled.": n_pooled,
+        "These subjects' files hold the same data, which inflates accuracy: "
+        f"{listing(twins)}.": twins,
     }
     for remark, applies in remarks.items():
         if applies:

@@ -50,7 +50,8 @@ def find_files(source: Any, match: Sequence[str], skip: Sequence[Any]) -> dict[P
     ]
     if not usable:
         raise ValueError(
-            f"No time series were found in {listing(sources, 3)}. Supported: .1D, .tsv, .csv, .txt, "
+            f"No time series were found in {listing(sources, 3)}. Supported: .1D, .tsv, "
+            ".csv, .txt, "
             ".npy, .npz, .mat, .ptseries.nii and 4-D NIfTI; confounds and matrices are passed over."
         )
     root = Path(os.path.commonpath([path.parent for path in usable]))
@@ -131,7 +132,8 @@ def distinct_runs(files: dict[Path, str], subject: str) -> list[Path]:
     if len({plain(_REPEAT.sub("", name)) for name in files.values()}) > 1:
         raise ValueError(
             f"Subject {subject} has files that are not runs of one kind: "
-            f"{listing(files.values(), 4)}. Choose one kind with --match, or name runs run-1, run-2."
+            f"{listing(files.values(), 4)}. Choose one kind with --match, or name runs "
+            "run-1, run-2."
         )
     runs: dict[str, Path] = {}
     for path in sorted(files, key=lambda path: (*SERIES_SUFFIXES, ".nii").index(suffix(path))):

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 from ..checks import check_memory
@@ -135,7 +136,7 @@ def _guess_code_page(data: bytes, path: Path) -> str:
 
     # Western text has accents here and there; other scripts come in runs of high bytes.
     high = [i for i, byte in enumerate(data[:200_000]) if byte > 127]
-    in_runs = sum(b - a == 1 for a, b in zip(high, high[1:], strict=False))
+    in_runs = sum(b - a == 1 for a, b in pairwise(high))
     western = 3 * in_runs <= len(high) and "\ufffd" not in data.decode("cp1252", "replace")
     best = None if western else from_bytes(data).best()
     if not western and best is None:

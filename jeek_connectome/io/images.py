@@ -72,7 +72,8 @@ class Extractor:
                 f"does not overlap atlas {self.atlas.name!r}. Check that both are in one space."
             )
         # Maskers average in the image's own type, which would round integers.
-        values = np.asarray(image.dataobj, dtype=np.result_type(image.dataobj.dtype, np.float32))
+        values = np.asarray(image.dataobj)
+        values = values.astype(np.result_type(values, np.float32), copy=False)
         signals = masker.fit_transform(nib.Nifti1Image(values, image.affine)).astype(float)
         varies = np.ptp(signals, axis=0) > 0
         if self.denoise != "none":
@@ -81,7 +82,7 @@ class Extractor:
         series[:, present] = np.where(varies, signals, np.nan)
         return series
 
-    def _masker(self, image: Any) -> tuple[Any, Array]:
+    def _masker(self, image: Any) -> tuple[Any, Any]:
         """A masker for the regions that the image's grid holds, and which those are."""
         from nilearn.image import resample_to_img
         from nilearn.maskers import NiftiLabelsMasker, NiftiMapsMasker, NiftiSpheresMasker
@@ -124,7 +125,7 @@ def _denoised(signals: Array, path: Path, strategy: str) -> Array:
     n_kept = len(signals) if kept is None else len(kept)
     if n_kept < confounds.shape[1] + 3:
         raise ValueError(
-            f"keeps {n_kept} volumes for {confounds.shape[1]} confounds, so no signal would be left. "
-            "Use a lighter --denoise, or exclude this subject."
+            f"keeps {n_kept} volumes for {confounds.shape[1]} confounds, so no signal would "
+            "be left. Use a lighter --denoise, or exclude this subject."
         )
     return clean(signals, confounds=confounds, sample_mask=kept, detrend=False, standardize=None)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas, region_key
@@ -17,6 +18,8 @@ def read_matrix(path: Path, encoding: str | None = None) -> Any:
     if suffix(path) not in SERIES_SUFFIXES:
         raise ValueError(f"{path}: a matrix must be one of {listing(SERIES_SUFFIXES[:-1])}.")
     grid = read_grid(path, encoding)
+    if np.isnan(grid.values[(size := grid.values.shape[1]) :]).all():  # empty rows at the end
+        grid = grid._replace(values=grid.values[:size], rows=grid.rows and grid.rows[:size])
     names = [None if not axis or all(n.isdigit() for n in axis) else axis for axis in grid[1:]]
     return (
         pd.DataFrame(grid.values, columns=names[0], index=names[1]) if any(names) else grid.values

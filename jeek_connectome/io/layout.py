@@ -34,9 +34,9 @@ class Outline(NamedTuple):
 
 
 def outline(grid: Grid) -> Outline:
-    def axis(blank: Array, names: list[str] | None) -> Axis:
+    def axis(blank: Any, names: list[str] | None) -> Axis:
         filled = int(np.flatnonzero(~blank).max(initial=-1)) + 1
-        return Axis(len(blank), names and tuple(names) or None, filled, blank)
+        return Axis(len(blank), (names and tuple(names)) or None, filled, blank)
 
     missing = np.isnan(grid.values)
     return Outline(axis(missing.all(axis=1), grid.rows), axis(missing.all(axis=0), grid.columns))
@@ -79,7 +79,7 @@ class Layout:
         return file.rows if self.regions_in_rows else file.columns
 
     def identify(self, names: Names | None) -> Array | None:
-        """Each name's region (-1 for a stray, -2 for an unknown), or None if they are not the atlas's."""
+        """Each name's region (-1: a stray, -2: unknown), or None if they are not the atlas's."""
         if names is None:
             return None
         if names not in self._known:
@@ -124,7 +124,8 @@ class Layout:
             raise ValueError(f"has {listing(twice)} more than once. Keep one column per region.")
         if 2 * len(found) < len(atlas):
             raise ValueError(
-                f"has {len(found)} regions but atlas {atlas.name!r} has {len(atlas)}. Check the atlas."
+                f"has {len(found)} regions but atlas {atlas.name!r} has {len(atlas)}. Check "
+                "the atlas."
             )
         return regions
 
@@ -137,8 +138,8 @@ class Layout:
         if len(lookup) != len(self.atlas) or not set(keys) <= set(lookup):
             strange = [name for name, key in zip(names, keys, strict=True) if key not in lookup]
             raise ValueError(
-                f"has another header than the other files ({listing(strange or names, 4)}), and its "
-                "names are not the atlas's. Give all files the same names."
+                f"has another header than the other files ({listing(strange or names, 4)}), "
+                "and its names are not the atlas's. Give all files the same names."
             )
         return np.array([lookup[key] for key in keys])
 
@@ -147,7 +148,8 @@ class Layout:
         if not self.fits(axis):
             turned = self.fits(file.columns if self.regions_in_rows else file.rows)
             raise ValueError(
-                f"has {axis.length} regions (in its {'rows' if self.regions_in_rows else 'columns'}) "
+                f"has {axis.length} regions (in its "
+                f"{'rows' if self.regions_in_rows else 'columns'}) "
                 f"but atlas {atlas.name!r} has {len(atlas)}. "
                 + (
                     "If it lies the other way round from the rest, transpose it."

@@ -25,7 +25,7 @@ def id_key(text: str) -> Key:
 
 def _candidates(name: str) -> dict[Key, int]:
     """The runs of whole words in a file's name that could be an id, with their strength."""
-    found = {}
+    found: dict[Key, int] = {}
     is_bids = re.search(r"(?<![a-z0-9])sub-", name, re.I) is not None
     for part in without_repeats(name).split("/"):
         words = re.findall(r"[^\W_]+", part)
@@ -111,6 +111,6 @@ def ids_from_names(files: dict[Path, str]) -> dict[Path, str]:
     names = {
         path: re.sub(r"[_/]+(?=[_/]|$)", "", without_repeats(name)) for path, name in files.items()
     }
-    ending = os.path.commonprefix([name[::-1] for name in names.values()])[::-1]  # noqa: PTH211, RUF071
+    ending = os.path.commonprefix([name[::-1] for name in names.values()])[::-1]  # noqa: RUF071
     cut = re.search(r"[_/].*", ending) if len(set(names.values())) > 1 else None
     return {path: name.removesuffix(cut[0] if cut else "") for path, name in names.items()}

@@ -23,7 +23,12 @@ from .tables import (
     to_number,
 )
 
-_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_COMPARISONS: dict[str, Any] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
 
 
 def read_participants(source: Any, known_column: str | None, encoding: str | None) -> pd.DataFrame:
@@ -55,7 +60,8 @@ def _passes(table: pd.DataFrame, condition: str) -> pd.Series:
     parts = re.fullmatch(r"\s*(.+?)\s*(<=|>=|!=|==?|<|>)\s*(.+?)\s*", condition)
     if parts is None:
         raise ValueError(
-            f"Cannot read the condition {condition!r}. Write it as 'age<18', 'sex=F' or 'site!=A,B'."
+            f"Cannot read the condition {condition!r}. Write it as 'age<18', 'sex=F' or "
+            "'site!=A,B'."
         )
     cells, sign, value = table[find_column(table.columns, parts[1])], parts[2], parts[3]
     if sign in _COMPARISONS:
@@ -96,6 +102,7 @@ def rows_by_id(table: pd.DataFrame, id_column: str, wanted: set[Key]) -> dict[Ke
             if _value_key(a) != _value_key(b):
                 raise ValueError(
                     f"Subject {cell} is on lines {first} and {line} of the participants table, "
-                    f"with {column} {a!r} and {b!r}. Correct the table, or choose rows with --where."
+                    f"with {column} {a!r} and {b!r}. Correct the table, or choose rows with "
+                    "--where."
                 )
     return lines

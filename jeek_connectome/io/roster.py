@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..checks import listing
-from .matching import ids_from_names, match_files
+from .matching import id_key, ids_from_names, match_files
 from .participants import failed_filters, is_among, read_participants, rows_by_id
 from .tables import find_column
 
@@ -55,10 +55,13 @@ def make_roster(
     elif groups:
         raise ValueError("To select groups, name the column that holds them.")
     kept, kept_lines, excluded = {}, [], {}
-    for key, line in (rows_by_id(table, id_column, set()) | lines).items():
-        subject = table.at[line, id_column] or f"line {line}"
+    for line, subject in table[id_column].items():
+        key = id_key(subject)
+        if key in paths and lines.get(key, line) != line:
+            continue  # another row stands for this subject
         if reason := reasons[line] or ("" if key in paths else "has no series file"):
-            excluded[subject] = reason
+            is_own_name = subject and subject not in excluded
+            excluded[subject if is_own_name else f"{subject} (line {line})".strip()] = reason
         else:
             kept[subject] = paths[key]
             kept_lines.append(line)

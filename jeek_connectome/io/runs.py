@@ -60,7 +60,7 @@ def _inspect(
     if is_connectivity_matrix(grid.values):
         return Inspection(path, error=f"{path}: is a symmetric matrix, not a time series.")
     faults = (_fault(grid.values, path), _fault(grid.values.T, path))
-    fingerprint = hashlib.blake2b(np.ascontiguousarray(grid.values[:8]), digest_size=16).digest()
+    fingerprint = hashlib.blake2b(grid.values.tobytes(), digest_size=16).digest()
     return Inspection(stored, outline(grid), grid.values if keep else None, "", faults, fingerprint)
 
 

@@ -9,7 +9,16 @@ import numpy as np
 
 from ..checks import Array
 from .files import read_text
-from .tables import MISSING, Row, column_key, find_delimiter, split_cells, split_hint, to_number
+from .tables import (
+    MISSING,
+    Row,
+    column_key,
+    find_delimiter,
+    is_remark,
+    split_cells,
+    split_hint,
+    to_number,
+)
 
 _INDEX_HEADINGS = re.compile(
     r"|unnamed:_0|index|t|tr|time(_?point|_?\(?s(ec)?\)?)?|frame|vol(ume)?|scan|file|sub_brick"
@@ -32,10 +41,10 @@ def read_text_grid(path: Path, encoding: str | None = None) -> Grid:
     if start is None:
         raise ValueError("holds no rows of numbers. Check that it is a time series.")
     try:
-        values = np.loadtxt(lines[start:], delimiter=delimiter, ndmin=2)
+        values = np.loadtxt(lines[start:], delimiter=delimiter, comments=None, ndmin=2)
         rows = corner = None
     except ValueError:
-        body = "\n" * start + "\n".join("" if x.startswith("#") else x for x in lines[start:])
+        body = "\n" * start + "\n".join("" if is_remark(x) else x for x in lines[start:])
         values, rows, corner = _parse_cells(split_cells(body, delimiter))
     header = _header(lines[:start], delimiter, values.shape[1] + (rows is not None))
     if header is None and corner is not None and _is_numbering(values[0], values[1:]):
@@ -45,9 +54,9 @@ def read_text_grid(path: Path, encoding: str | None = None) -> Grid:
 
 def _is_data(line: str, delimiter: str | None) -> bool:
     """Whether most of a line's cells are numbers, or marks of missing ones."""
-    if line.lstrip(' "').startswith("#"):
+    if is_remark(line):
         return False
-    cells = [cell.strip(' "\t\xa0') for cell in line.split(delimiter, 12)[:12]]
+    cells = next((cells[:12] for _, cells in split_cells(line[:600], delimiter)), [])
     words = sum(to_number(cell) is None and cell.casefold() not in MISSING for cell in cells[1:])
     filled = [cell for cell in cells[1:] if cell]
     if not filled:
@@ -76,6 +85,15 @@ def _parse_cells(rows: list[Row]) -> tuple[Array, list[str] | None, str | None]:
     words = [to_number(cell) is None and cell.casefold() not in MISSING for cell in first]
     named = 2 * sum(words) > len(words) or (words[0] and all(c.isdigit() for c in rows[0][1][1:]))
     values = np.array([_parse_line(line, cells[named:]) for line, cells in rows])
+    marked = {
+        mark: [n for n, cells in rows if re.search(rf"\d\{mark}", " ".join(cells[named:]))]
+        for mark in ",."
+    }
+    if all(marked.values()):
+        raise ValueError(
+            f"has a comma in a number on line {marked[','][0]} and a point on line "
+            f"{marked['.'][0]}. Write numbers with one decimal mark and no thousands separator."
+        )
     return values, first if named else None, first[0] if named else None
 
 
@@ -95,18 +113,18 @@ def _parse_line(line: int, cells: list[str]) -> list[float]:
 def _header(lines: list[str], delimiter: str | None, width: int) -> list[str] | None:
     """The last line above the data that names its columns; other lines are titles."""
     for number, line in reversed(list(enumerate(lines, 1))):
-        is_remark = line.startswith("#") and line.count("#") == 1
-        text = line.removeprefix("#") if is_remark else line
+        is_comment = line.startswith("#") and line.count("#") == 1
+        text = line.removeprefix("#") if is_comment else line
         # Some writers put tabs in the header and spaces in the data, or the reverse.
         for separator in (delimiter, "\t" if delimiter is None else None):
             cells = next((cells for _, cells in split_cells(text, separator)), [])
             if sum(map(bool, cells)) < 2:
                 continue
-            if len(cells) == width or (len(cells) == width - 1 and not is_remark and width > 6):
+            if len(cells) == width or (len(cells) == width - 1 and not is_comment and width > 6):
                 return cells
             if len(cells) == width + 1 and not cells[-1]:
                 return cells[:-1]
-            if not is_remark and separator == delimiter and 2 * len(cells) > max(width, 12):
+            if not is_comment and separator == delimiter and 2 * len(cells) > max(width, 12):
                 raise ValueError(
                     f"line {number} has {len(cells)} names but the data have {width} columns. "
                     "Correct the header."
@@ -140,7 +158,7 @@ def _split_names(values: Array, header: list[str] | None, rows: list[str] | None
     """Take a numeric header, an index column and empty padding off the values."""
     if header is None and _is_numbering(values[0], values[1:]):
         header, values = _as_names(values[0]), values[1:]
-        header, rows = ([""] + header, rows[1:]) if rows else (header, None)
+        header, rows = (["", *header], rows[1:]) if rows else (header, None)
     if header is not None:
         while not header[-1] and np.isnan(values[:, -1]).all():
             header, values = header[:-1], values[:, :-1]

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -23,8 +24,14 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?",
 
 def to_number(cell: str) -> float | None:
     """The number in a cell, with a decimal point or comma, or None."""
-    cell = cell.replace("\u2212", "-")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line starts with #, and not with a spreadsheet's error such as #N/A."""
+    return re.match(r'[ "]*#(?!N/A|[A-Z/0]+[!?])', line) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -39,7 +46,7 @@ def split_hint(text: str) -> tuple[str, str | None]:
 
 def find_delimiter(lines: list[str]) -> str | None:
     """The separator that splits most lines alike; None for runs of white space."""
-    sample = [line for line in lines if line.strip() and not line.startswith("#")][:30]
+    sample = [line for line in lines if line.strip() and not is_remark(line)][:30]
     best, best_share = None, 0.5
     for delimiter in "\t;|,":
         widths = [
@@ -64,11 +71,9 @@ def split_cells(text: str, delimiter: str | None) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     for cells in reader:
-        trimmed = [cell.strip().strip("\u200b\ufeff") for cell in cells]
+        trimmed = [as_cell(cell) for cell in cells]
         if len(trimmed) > 1 or any(trimmed):
-            if any(cell.count("\n") > 1 and delimiter in cell for cell in trimmed[-1:]) and (
-                text.count('"') % 2
-            ):
+            if "\n" in trimmed[-1] and delimiter in trimmed[-1] and text.count('"') % 2:
                 raise ValueError(
                     f"line {line} opens a quotation mark that never closes. Remove it."
                 )
@@ -109,7 +114,8 @@ def _read_workbook(path: Path) -> list[list[Row]]:
 
 
 def as_cell(value: Any) -> str:
-    return "" if pd.isna(value) else str(value).strip()
+    text = value if isinstance(value, str) else "" if pd.isna(value) else str(value)
+    return str(text).replace("\xa0", " ").strip().strip("\u200b\ufeff")
 
 
 def find_header(rows: list[Row], wanted: Callable[[list[str]], bool]) -> int | None:
@@ -147,8 +153,7 @@ def to_frame(header: list[str], rows: list[Row]) -> pd.DataFrame:
     for line, cells in rows:
         if cells == header or cells[0].startswith("# "):
             continue
-        is_remark = len(cells) == 1
-        if (len(cells) < used and not is_remark) or any(cells[len(header) :]):
+        if 1 < len(cells) < used or any(cells[len(header) :]):
             raise ValueError(
                 f"line {line} has {len(cells)} values but the header has {used}. Keep an empty "
                 "cell for a missing value, and put quotation marks around text with separators."
@@ -195,8 +200,14 @@ def unify_spelling(cells: pd.Series) -> pd.Series:
 def typed_column(cells: pd.Series) -> pd.Series:
     """Numbers where cells hold numbers, else text; NaN where missing."""
     values = [np.nan if not c else c if (n := to_number(c)) is None else n for c in cells]
+    if any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in cells):
+        # Beside decimal points, 1,234 may be a thousand and more, so it is not taken for a number.
+        values = [
+            c if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", c) else v
+            for c, v in zip(cells, values, strict=True)
+        ]
     if any(isinstance(value, str) for value in values):
-        words = unify_spelling(cells)
+        words = unify_spelling(cells).where(cells.map(to_number).isna(), cells)
         mixed = [word if isinstance(v, str) else v for v, word in zip(values, words, strict=True)]
         return pd.Series(mixed, index=cells.index, dtype=object)
     return pd.Series(values, index=cells.index, dtype=float)

@@ -51,9 +51,9 @@ def plot_connectome(source: Any, network: Any = None, *, n_edges: int | None = 4
         bar = figure.colorbar(
             scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
         )
-        bar.set_label(shown.legend, fontsize=10)
-        bar.ax.tick_params(labelsize=8)
-    figure.suptitle(title, fontsize=11)
+        bar.set_label(shown.legend, fontsize=12)
+        bar.ax.tick_params(labelsize=9)
+    figure.suptitle(title, fontsize=13 if len(title) < 85 else 10)
     return display
 
 

@@ -95,16 +95,18 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
         members.T @ shown.matrix @ members / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
     )
     title, legend, stars = f"{shown.title}: mean of each pair of networks", shown.legend, []
+    least_limit = 1e-6
     tests = getattr(source, "tables", {}).get("network_pairs")
     if tests is not None and len(tests := tests[tests["contrast"] == shown.contrast]):
         title = f"Tests of pairs of networks. Stars: {LEVEL:.0%} family-wise significance"
         legend = legend.replace("Partial correlation", "Mean t of the edges")
+        least_limit = 1.0  # a mean t far below 1 is noise, and should look pale
         for test in tests.itertuples():
             i, j = names.index(test.network_1), names.index(test.network_2)
             means[i, j] = means[j, i] = test.mean_t
             stars += [(min(i, j), max(i, j))] * (test.p_fwe <= LEVEL)
     figure, axis = new_figure(6.4, 5.9, title)
-    limit = np.abs(means).max() or 1.0
+    limit = max(np.abs(means).max(), least_limit)
     lower = np.where(np.tri(len(names), dtype=bool), means, np.nan)
     image = axis.imshow(lower, cmap=DIVERGING, vmin=-limit, vmax=limit, interpolation="none")
     axis.scatter(

@@ -90,7 +90,7 @@ def _encode(value: Any, arrays: dict[str, Array], place: str) -> Any:
     if hasattr(value, "dataobj"):
         return {"image": several([np.asarray(value.dataobj), value.affine])}
     if _FOREIGN.get(kind.__name__) is kind:
-        names = inspect.signature(kind).parameters
+        names: Any = inspect.signature(kind).parameters
         return {
             "class": kind.__name__,
             "state": parts({name: getattr(value, name) for name in names}),
@@ -128,5 +128,5 @@ _BUILDERS: dict[str, Any] = {
     "tuple": tuple,
     "mapping": dict,
     "frame": lambda parts: pd.DataFrame(*parts),
-    "image": lambda parts: nib.Nifti1Image(*parts, dtype=np.float64),
+    "image": lambda parts: nib.Nifti1Image(parts[0], parts[1], dtype=np.float64),
 }

@@ -125,7 +125,7 @@ def run_evaluation(contest: Contest, sample: Sample, folds: list[Fold], plan: Pl
     units = np.arange(len(sample.codes)) if sample.families is None else sample.families
     counts = resampled_counts(units, np.random.default_rng([plan.seed, 1]))
     draws = {name: scores(held_out, chances[name], plan.positive, counts) for name in names}
-    summary = estimates(draws[MODEL]) | {
+    summary: dict[str, Any] = estimates(draws[MODEL]) | {
         "positive_group": str(sample.classes[plan.positive]),
         "cv": plan.cv
         if isinstance(plan.cv, str)

@@ -68,7 +68,8 @@ def make_folds(cv: Any, n_repeats: int, sample: Sample, seed: int) -> list[Fold]
         counts = np.bincount(sample.codes[fold.train], minlength=len(sample.classes))
         if counts.min() < 2:
             raise ValueError(
-                f"A training set would have fewer than 2 subjects of {listing(sample.classes[counts < 2])}. "
+                "A training set would have fewer than 2 subjects of "
+                f"{listing(sample.classes[counts < 2])}. "
                 "Leave that group out, add subjects, or split in another way."
             )
     return folds

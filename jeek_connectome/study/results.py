@@ -53,8 +53,8 @@ class Results:
         ours, theirs = self.connectivity.atlas_, cohort.atlas
         if not theirs.is_anonymous and not ours.is_anonymous and theirs.names != ours.names:
             raise ValueError(
-                f"The cohort was read with atlas {theirs.name!r}, whose regions are not the model's. "
-                "Load it with atlas=results.connectivity.atlas_."
+                f"The cohort was read with atlas {theirs.name!r}, whose regions are not the "
+                "model's. Load it with atlas=results.connectivity.atlas_."
             )
         names, site = self.summary["settings"]["confounds"], self.summary["settings"]["site"]
         table = cohort.participants
