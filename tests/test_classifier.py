@@ -1,0 +1,147 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_val_score
+
+from jeek_connectome import Covariance, evaluate
+from jeek_connectome import DifferentialNetworkClassifier as Classifier
+from jeek_connectome.lda import calibrate
+from jeek_connectome.simulation import make_cohort
+
+
+@pytest.fixture(scope="module")
+def three(atlas):
+    return make_cohort(
+        [12, 16, 20], atlas=atlas, groups="abc", n_planted=4, effect=0.4, random_state=1
+    )[0]
+
+
+@pytest.mark.parametrize("selection", ["soft", "hard"])
+@pytest.mark.parametrize("adjust", [False, True])
+@pytest.mark.parametrize("shrinkage", [0.05, 0.6, 1.0])
+def test_axes_are_those_of_scikit_learns_lda(three, selection, adjust, shrinkage):
+    X, y = three.series, three.groups
+    age = np.random.default_rng(0).normal(size=(48, 1)) + (y == "a")[:, None] if adjust else None
+    options = {
+        "kind": "correlation",
+        "smoothing": False,
+        "selection": selection,
+        "shrinkage": shrinkage,
+    }
+    model = Classifier(three.atlas, density=0.2, **options).fit(X, y, confounds=age)
+    lower = np.tril_indices(16, -1)
+    differs = np.ptp(model.connectivity_.precisions_, axis=0)[lower] > 0
+    gain = 1.0 + differs if selection == "soft" else 1.0 * differs
+    features = (np.array([np.corrcoef(x.T)[lower] for x in X]) * gain)[:, gain > 0]
+    design = np.column_stack([np.ones(48), age]) if adjust else np.ones((48, 1))
+    features -= design @ np.linalg.lstsq(design, features)[0]
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=shrinkage).fit(features, y)
+    expected = lda.coef_ * gain[gain > 0]
+    slope = np.vdot(model.coef_[:, gain > 0], expected) / np.vdot(expected, expected)
+    assert slope > 0
+    assert not model.coef_[:, gain == 0].any()
+    assert_allclose(model.coef_[:, gain > 0] / slope, expected, atol=1e-4 * np.abs(expected).max())
+    offsets = model.decision_function(X, confounds=age) - slope * features @ lda.coef_.T
+    assert np.ptp(offsets, axis=0).max() < 1e-3
+
+
+def test_two_groups(atlas):
+    cohort, truth = make_cohort(30, atlas=atlas, n_planted=1, effect=0.5, random_state=0)
+    X, y = cohort.series, cohort.groups
+    model = Classifier(atlas).fit(X[::2], y[::2])
+    assert model.score(X[1::2], y[1::2]) > 0.85
+    chances = model.predict_proba(X)
+    assert_allclose(np.log(chances[:, 1] / chances[:, 0]), model.decision_function(X))
+    assert_array_equal(pickle.loads(pickle.dumps(model)).predict_proba(X[4]), chances[4:5])
+    planted = np.argwhere(np.triu(np.diff(truth.precisions, axis=0)[0], 1))[0]
+    assert model.edge_weights_[0][*planted] == model.edge_weights_.max()
+
+
+def test_three_groups(three):
+    assert cross_val_score(Classifier(three.atlas), three.series, three.groups, cv=3).mean() > 0.8
+
+
+def test_precomputed_covariances(cohort):
+    matrices = [Covariance(np.cov(x.T), len(x)) for x in cohort.series]
+    with pytest.raises(ValueError, match="smoothing=False"):
+        Classifier().fit(matrices, cohort.groups)
+    fits = [Classifier(smoothing=False).fit(X, cohort.groups) for X in (matrices, cohort.series)]
+    assert_allclose(fits[0].coef_, fits[1].coef_, atol=1e-4)
+
+
+def test_calibration_recovers_known_odds():
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=20000) * 1000
+    codes = (rng.random(20000) < 1 / (1 + np.exp(-(0.002 * scores - 0.5)))).astype(int)
+    _, slope, offsets = calibrate(np.column_stack([0 * scores, scores]), codes)
+    assert slope == pytest.approx(0.002, rel=0.05)
+    assert np.diff(offsets)[0] == pytest.approx(-0.5, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:Constant")
+def test_routing_and_evaluate_agree_with_plain_cross_validation(cohort):
+    X, y = [x.copy() for x in cohort.series], cohort.groups
+    X[3][:, 2] = X[30][:, 5] = 0
+    known = {"confounds": cohort.participants[["age", "sex"]], "sites": cohort.participants["site"]}
+    model, folds = Classifier(cohort.atlas), StratifiedKFold(4, shuffle=True, random_state=0)
+    result = evaluate(model, X, y, cv=4, **known)
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert cross_val_score(model, X, y, cv=folds, params=known).mean() == pytest.approx(
+            result.summary["accuracy"]
+        )
+    train, test = next(folds.split(X, y))
+    model.fit([X[i] for i in train], y[train], **{k: v.iloc[train] for k, v in known.items()})
+    chances = model.predict_proba(
+        [X[i] for i in test], **{k: v.iloc[test] for k, v in known.items()}
+    )
+    assert_allclose(result.predictions["probability_patient"][test], chances[:, 1], atol=1e-7)
+    plain = cross_val_predict(model, X, y, cv=folds, method="predict_proba")
+    assert_allclose(
+        evaluate(model, X, y, cv=4).predictions["probability_patient"], plain[:, 1], atol=1e-7
+    )
+
+
+def test_unseen_site_and_missing_value_count_as_average(cohort):
+    X, table = cohort.series, cohort.participants
+    model = Classifier().fit(X, cohort.groups, confounds=table[["age"]], sites=table["site"])
+
+    def decide(age, site):
+        return model.decision_function(X[:1], confounds=pd.DataFrame({"age": [age]}), sites=[site])[
+            0
+        ]
+
+    assert decide(np.nan, "north") == pytest.approx(decide(table["age"].mean(), "NORTH"))
+    assert decide(20, "west") == pytest.approx((decide(20, "north") + decide(20, "south")) / 2)
+    assert decide(20, "north") != pytest.approx(decide(20, "south"))
+    with pytest.raises(ValueError, match="Pass the same confounds"):
+        model.predict(X)
+
+
+@pytest.mark.parametrize(
+    ("labels", "options", "message"),
+    [
+        (["a"] * 40, {}, "Only one group"),
+        (["a"] * 20 + ["b"] * 19 + ["B"], {}, "'B' has only one subject"),
+        (list("ab") * 20, {"alpha": 100}, "differential network is empty"),
+        (list("ab") * 20, {"shrinkage": 2}, "shrinkage"),
+        (list("ab") * 20, {"selection": "firm"}, "selection"),
+    ],
+)
+def test_bad_input(cohort, labels, options, message):
+    with pytest.raises(ValueError, match=message):
+        Classifier(**options).fit(cohort.series, labels)
+
+
+@pytest.mark.filterwarnings("ignore:Constant")
+def test_abide_is_classified_and_shuffled_labels_are_not(abide):
+    model = Classifier("cc200")
+    assert evaluate(model, abide.series, abide.groups, n_jobs=2).summary["accuracy"] >= 0.66
+    shuffled = np.random.default_rng(0).permutation(abide.groups)
+    assert evaluate(model, abide.series, shuffled, cv=3, n_jobs=2).summary["auc"] == pytest.approx(
+        0.5, abs=0.06
+    )

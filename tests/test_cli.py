@@ -1,0 +1,128 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from jeek_connectome import load_results, run_study
+from jeek_connectome.cli import main
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_run_then_predict(on_disk, cohort, tmp_path, capsys):
+    assert (
+        main([*on_disk, "--site", "SITE", "--confounds", "age,sex", "--positive", "control"]) == 0
+    )
+    assert "Accuracy" in capsys.readouterr().out
+    options = {"cv": 3, "n_permutations": 99, "positive": "control"}
+    expected = run_study(cohort, site="site", confounds=["age", "sex"], **options)
+    found = summary(tmp_path / "out")
+    assert found["groups"] == {"control": 20, "patient": 20}
+    assert found["classification"]["auc"] == pytest.approx(
+        expected.summary["classification"]["auc"]
+    )
+    assert found["inference"] == expected.summary["inference"]
+    predict = ["predict", str(tmp_path / "out"), str(tmp_path / "series")]
+    assert main(predict) == 1
+    assert "adjusts for age, sex, site" in capsys.readouterr().err
+    assert main([*predict, "--participants", str(tmp_path / "people.csv")]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out), sep="\t")
+    assert_allclose(
+        table["probability_patient"], expected.predict(cohort)["probability_patient"], atol=1e-7
+    )
+
+
+def test_predict_without_a_table(on_disk, cohort, tmp_path):
+    assert main(on_disk) == 0
+    command = [
+        "predict",
+        str(tmp_path / "out"),
+        str(tmp_path / "series"),
+        "--out",
+        str(tmp_path / "new.tsv"),
+    ]
+    assert [main(command), main(command), main([*command, "--overwrite"])] == [0, 1, 0]
+    table = pd.read_csv(tmp_path / "new.tsv", sep="\t")
+    assert (table["subject"].tolist(), table["predicted"].tolist()) == (
+        cohort.ids,
+        cohort.groups.tolist(),
+    )
+
+
+def test_knowledge_flags(on_disk, atlas, tmp_path):
+    weights = pd.DataFrame(
+        1.0 + np.add.outer(*[np.arange(16) ** 1.5] * 2), atlas.names, atlas.names
+    )
+    weights.iloc[::-1, ::-1].to_csv(tmp_path / "weights.csv")
+    (tmp_path / "edges.csv").write_text(f"from,to\n{atlas.names[3]},5\n")
+    flags = [
+        "--weights",
+        str(tmp_path / "weights.csv"),
+        "--known-edges",
+        str(tmp_path / "edges.csv"),
+    ]
+    assert main([*on_disk, *flags, "--hubs", atlas.names[0], "--strength", "2"]) == 0
+    ratio = load_results(tmp_path / "out").connectivity.shared_weights_ / weights.to_numpy()
+    assert_allclose([ratio[0, 9], ratio[5, 3], ratio[5, 4]], [0.5, 0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--atlas", "aal"], "atlas 'aal' has 116"),
+        (["--groups", "patient"], "Only one group"),
+        (["--alpha", "100"], "differential network is empty"),
+        (["--confounds", "iq"], "no column 'iq'"),
+        (["--participants", "absent.csv"], "absent.csv"),
+        (["--cv", "site"], "--site"),
+        (["--cv", "2.5"], "whole number"),
+        (["--positive", "sick"], "no group 'sick'"),
+        (["--knowledge", "magic"], "Unknown knowledge"),
+    ],
+)
+def test_bad_input_leaves_earlier_results(on_disk, tmp_path, capsys, flags, message):
+    assert main(on_disk) == 0
+    before = summary(tmp_path / "out")
+    assert main([*on_disk, "--overwrite", *flags]) == 1
+    assert message in capsys.readouterr().err
+    assert summary(tmp_path / "out") == before
+
+
+def test_abide_without_a_network(tmp_path, capsys, monkeypatch):
+    def refuse(**options):
+        raise ConnectionError
+
+    monkeypatch.setattr("nilearn.datasets.fetch_abide_pcp", refuse)
+    assert main(["abide", "--data-dir", str(tmp_path), "--out", str(tmp_path / "out")]) == 1
+    assert "Without a network" in capsys.readouterr().err
+
+
+def test_abide_from_nilearns_cache(data, tmp_path):
+    subprocess.run([sys.executable, data / "abide/as_text.py", tmp_path], check=True)
+    quick = ["--cv", "2", "--permutations", "99", "--resamples", "0"]
+    assert (
+        main(
+            [
+                "abide",
+                "--atlas",
+                "cc200",
+                "--data-dir",
+                str(tmp_path),
+                "--out",
+                str(tmp_path / "out"),
+                *quick,
+            ]
+        )
+        == 0
+    )
+    assert summary(tmp_path / "out")["groups"] == {"autism": 403, "control": 468}
+    assert summary(tmp_path / "out")["inference"]["global_p"] == 0.01

@@ -1,0 +1,110 @@
+import os
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import unavailable
+from matplotlib import pyplot as plt
+
+from jeek_connectome import Atlas, JointKnowledgeConnectivity, plotting, run_study, save_results
+from jeek_connectome.report.findings import findings
+from jeek_connectome.simulation import make_cohort
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_matrix_shows_partial_correlations_by_network(results, saved):
+    figure = plotting.plot_matrix(saved)
+    order = np.argsort(results.connectivity.atlas_.networks, kind="stable")
+    control, patient = results.connectivity.partial_correlations()
+    np.testing.assert_allclose(
+        figure.axes[0].images[0].get_array(), (patient - control)[np.ix_(order, order)]
+    )
+    assert "red in patient" in figure.axes[1].get_ylabel()
+    assert (patient - control).max() > -(patient - control).min()  # the planted edges are stronger
+
+
+def test_the_brain_shows_the_largest_edges(results):
+    display = plotting.plot_connectome(results, n_edges=3)
+    assert len(display.axes["z"].ax.lines) == 3
+    assert "the 3 largest" in display.frame_axes.figure.get_suptitle()
+    assert "red in patient" in plotting.view_connectome(results).get_standalone()
+
+
+def test_an_empty_network_still_plots(cohort):
+    model = JointKnowledgeConnectivity(cohort.atlas, alpha=100).fit(cohort.series, cohort.groups)
+    assert "no edges" in plotting.plot_connectome(model).frame_axes.figure.get_suptitle()
+    for plot in (plotting.plot_matrix, plotting.plot_network_summary, plotting.plot_path):
+        assert plot(model).axes
+    assert "no edges" in plotting.view_connectome(model).get_standalone()
+
+
+def test_five_groups_without_coordinates(atlas, tmp_path):
+    cohort, _ = make_cohort(6, atlas=atlas, groups=["a", "$b$", "_c", r"$\d", "e"], random_state=0)
+    study = run_study(replace(cohort, atlas=Atlas(atlas.names)), cv=2, n_permutations=19)
+    save_results(study, tmp_path)
+    assert {"group_5.pdf", "matrix.png", "roc.png"} <= {
+        path.name for path in tmp_path.glob("figures/*")
+    }
+    assert len(plotting.plot_roc(study).axes[0].get_legend().get_texts()) == 5
+    with pytest.raises(ValueError, match="no coordinates"):
+        plotting.plot_connectome(study)
+
+
+def test_a_null_study_claims_nothing(cohort, tmp_path, no_figures):
+    study = run_study(replace(cohort, groups=np.array(list("ab") * 20)), cv=2, n_permutations=99)
+    answers = [answer for answer, _ in findings(study.summary).values()]
+    assert answers[1].startswith("No difference detected")
+    assert answers[2] == "Not localized"
+    assert 'class="passes"' not in save_results(study, tmp_path).read_text()
+
+
+def test_the_page_in_a_browser(results, saved):
+    chromium = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    )
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        chromium = None
+    if not chromium:
+        unavailable("needs Playwright and Chromium")
+    flags = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--disable-background-networking",
+        "--disable-component-update",
+    ]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        page, problems, requests = browser.new_page(viewport={"width": 390, "height": 844}), [], []
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((saved / "report.html").as_uri())
+        assert "Simulated data" in page.inner_text("header")
+        assert "within site" in page.inner_text("main")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        edges = results.tables["edges"]
+        for descending in (False, True):
+            page.click("#edge-table th:nth-child(4) button")
+            shown = page.locator("#edge-table td:nth-child(4)").all_inner_texts()
+            assert list(map(float, shown)) == sorted(edges["t"].round(2), reverse=descending)
+        page.fill("#search", "PASSES family")
+        assert (
+            0
+            < page.locator("#edge-table tbody tr:visible").count()
+            == (edges["p_fwe"] <= 0.05).sum()
+            < len(edges)
+        )
+        browser.close()
+    assert problems == []
+    assert [url for url in requests if not url.startswith("data:")] == [
+        (saved / "report.html").as_uri()
+    ]
