@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -48,6 +48,8 @@ class Atlas:
         The regions' values in the label image, as file headers give them.
     name, source : str
         The atlas's name, and where it comes from.
+    aliases : sequence of str
+        The names that the data gave the regions, by which later data are aligned too.
     stray_codes : sequence of int
         Columns that files may hold but that are not regions.
     image : Nifti1Image, optional
@@ -63,6 +65,7 @@ class Atlas:
     codes: Sequence[int] | None = field(default=None, repr=False)
     name: str = "custom"
     source: str = field(default="", repr=False)
+    aliases: Sequence[str] = field(default=(), repr=False)
     stray_codes: Sequence[int] = field(default=(), repr=False)
     image: Any = field(default=None, repr=False)
     is_parcellation: bool = field(default=False, repr=False)
@@ -105,9 +108,6 @@ class Atlas:
     def is_anonymous(self) -> bool:
         """Whether the regions are known only by their positions."""
         return all(name == str(i) for i, name in enumerate(self.names))
-
-    def renamed(self, names: Sequence[str]) -> "Atlas":
-        return replace(self, names=names)
 
     @cached_property
     def _positions(self) -> dict[str, int]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .atlas import Atlas
+from .atlas import Atlas, warn_if_misordered
 from .checks import Array
 from .covariance import Scatter, centre, series_scatter, subject_scatter
 from .matrices import to_correlation, to_edges, to_partial_correlation
@@ -63,18 +63,19 @@ def subject_features(
     settings: tuple[Any, bool, str, bool],
     n_jobs: int | None,
 ) -> Iterator[Array]:
-    """Yield each subject's features, then name the subjects with missing regions."""
-    observed = []
+    """Yield each subject's features, then warn of missing regions or of a wrong order."""
+    observed, total, n_samples = [], np.zeros((len(atlas), len(atlas))), 0.0
     tasks = [subjects[batch] for batch in batches(len(subjects), 8)]
-    for batch in parallel_map(_features_of_batch, settings, tasks, n_jobs):
-        for features, mask in batch:
-            observed.append(mask)
+    for batch in parallel_map(_reduce_batch, settings, tasks, n_jobs):
+        for scatter, features in batch:
+            observed.append(scatter.observed)
+            total += scatter.matrix
+            n_samples += scatter.n_samples
             yield features
     warn_missing(subjects, np.array(observed), atlas)
+    if len(subjects) >= 5 and total.diagonal().all():  # fewer may just have moved a lot
+        warn_if_misordered(atlas, total, n_samples)
 
 
-def _features_of_batch(
-    settings: tuple[Any, ...], subjects: list[Subject]
-) -> list[tuple[Any, Array]]:
-    reductions = (reduce_subject(subject, *settings) for subject in subjects)
-    return [(features, scatter.observed) for scatter, features in reductions]
+def _reduce_batch(settings: tuple[Any, ...], subjects: list[Subject]) -> list[tuple[Scatter, Any]]:
+    return [reduce_subject(subject, *settings) for subject in subjects]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from os import PathLike
 from typing import Any
@@ -128,22 +128,33 @@ def check_subjects(
     if names is None:
         names = [getattr(item, "subject_id", None) for item in items]  # type: ignore[misc]
         names = [name if isinstance(name, str) else f"subject {i}" for i, name in enumerate(names)]
-    header = next((columns for item in items if (columns := _header(item))), None)
+    header = max(filter(None, map(_header, items)), key=len, default=None)
     if atlas is None:
         n_regions, reference = _as_matrix(items[0], names[0]).shape[1], names[0]
         check_region_count(n_regions, reference)
         atlas = Atlas(names=[str(i) for i in range(n_regions)], name="unnamed")
     else:
         reference = f"atlas {atlas.name!r}"
-    if header and atlas.is_anonymous and len(header) == len(atlas):
-        atlas = atlas.renamed(header)
-    known = [region_key(name) for name in atlas.names]
-    if header and 2 * len({region_key(name) for name in header} & set(known)) > len(header):
-        header = list(atlas.names)
+    if header and (known := _known_header(header, atlas)):
+        header = known
+    elif header and len(header) == len(atlas):
+        atlas = replace(atlas, names=header if atlas.is_anonymous else atlas.names, aliases=header)
     return [
         Subject(_align(item, header, name), name, len(atlas), reference)
         for item, name in zip(items, names, strict=True)
     ], atlas
+
+
+def _known_header(header: list[str], atlas: Atlas) -> list[str]:
+    """The atlas's own listing of these columns: names, codes, positions or aliases; or none."""
+    keys = {region_key(name) for name in header}
+    if not atlas.is_anonymous and 2 * len(keys & set(map(region_key, atlas.names))) > len(keys):
+        return list(atlas.names)
+    for mark, numbers in (("", atlas.codes), ("#", atlas.codes), ("", range(len(atlas)))):
+        listed = [f"{mark}{number}" for number in numbers or ()]
+        if keys <= set(listed):
+            return listed
+    return list(atlas.aliases)
 
 
 def _header(item: Any) -> list[str] | None:

@@ -62,6 +62,8 @@ def test_nilearns_reordered_dosenbach_is_noticed():
     bunch = datasets.fetch_coords_dosenbach_2010()
     with pytest.warns(UserWarning, match="contradict the order"):
         model = JointKnowledgeConnectivity(bunch).fit(cohort.series, cohort.groups)
+    with pytest.warns(UserWarning, match="contradict the order"):
+        model.transform(cohort.series)
     assert_array_equal(model.atlas_.coords, bunch.rois)
     assert len(set(model.atlas_.labels)) == 40
 

@@ -285,3 +285,15 @@ def test_shuffled_coordinates_are_noticed_on_abide(abide):
         Model(coords=coords).fit(X, y)
     with pytest.warns(UserWarning, match="contradict the order"):
         Model(coords=np.random.default_rng(0).permutation(coords)).fit(X, y)
+
+
+@pytest.mark.parametrize("names", [range(16), [f"V{i}" for i in range(16)]])
+@pytest.mark.parametrize("with_atlas", [False, True])
+def test_later_frames_are_aligned_with_those_of_fit(X, y, atlas, names, with_atlas):
+    frames = [pd.DataFrame(x, columns=names) for x in X]
+    frames[1] = frames[1].iloc[:, ::-1]
+    model = Model(atlas if with_atlas else None).fit(frames, y)
+    assert_allclose(model.covariances_, Model().fit(X, y).covariances_)
+    assert_allclose(model.transform(frames[1]), model.transform(X[1]))
+    with pytest.raises(ValueError, match="cannot be matched"):
+        model.transform([frames[0].iloc[:, ::-1], frames[0].rename(columns={names[3]: "other"})])

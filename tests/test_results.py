@@ -76,7 +76,7 @@ def test_a_newer_or_damaged_folder_is_refused(saved, tmp_path):
 
 
 def test_names_stay_text(cohort, tmp_path, no_figures):
-    atlas = cohort.atlas.renamed([f"=1+{i}<script>" for i in range(16)])
+    atlas = replace(cohort.atlas, names=[f"=1+{i}<script>" for i in range(16)])
     ids = ["@SUM(A1)", "'007", "n/a", "-1", *cohort.ids[4:]]
     groups = np.where(cohort.groups == "patient", "+<b>x", "-y")
     study = run_study(replace(cohort, atlas=atlas, ids=ids, groups=groups), cv=2, n_permutations=19)

@@ -261,3 +261,19 @@ def test_real_cohorts(data, abide):
     assert_array_equal(
         adhd.series[0], np.loadtxt(data / "adhd/sub-044/timeseries_aal.csv", delimiter=",").T
     )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_later_cohort_is_aligned_with_the_first(frame, atlas, tmp_path):
+    numbered(frame, "V{}").to_csv(tmp_path / "first.csv", index=False)
+    shuffled(numbered(frame, "V{}")).to_csv(tmp_path / "later.csv", index=False)
+    first = load_cohort(tmp_path / "first.csv", atlas=atlas)
+    assert_allclose(load_cohort(tmp_path / "later.csv", atlas=first.atlas).series[0], frame)
+
+
+def test_links_are_followed_and_twins_are_named(frame, tmp_path):
+    np.save(tmp_path / "sub-1.npy", frame)
+    (tmp_path / "sub-2.npy").symlink_to(tmp_path / "sub-1.npy")
+    (tmp_path / "loop").symlink_to(tmp_path)
+    with pytest.warns(UserWarning, match="same data.*sub-1 and sub-2"):
+        assert load_cohort(tmp_path).ids == ["sub-1", "sub-2"]

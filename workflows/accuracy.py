@@ -65,7 +65,12 @@ def shuffled(cohort: Cohort, args: Namespace) -> pd.DataFrame:
         labels = np.random.default_rng(seed).permutation(np.asarray(cohort.groups))
         model = DifferentialNetworkClassifier(cohort.atlas)
         result = evaluate(
-            model, cohort.series, labels, cv=2 if args.quick else 10, n_jobs=args.jobs
+            model,
+            cohort.series,
+            labels,
+            cv=2 if args.quick else 10,
+            controls=False,
+            n_jobs=args.jobs,
         )
         rows.append({metric: result.summary[metric] for metric in ("accuracy", "auc")})
     return pd.DataFrame(rows)

@@ -59,7 +59,14 @@ def simulated(scenario: str, seed: int, n_regions: int) -> dict[str, Any]:
         n_permutations = 19 * (scenario in ("null", "planted"))
         model = DifferentialNetworkClassifier(atlas, cv=2)
         scores = evaluate(
-            model, X, y, cv=3, n_permutations=n_permutations, random_state=seed, **known
+            model,
+            X,
+            y,
+            cv=3,
+            controls=False,
+            n_permutations=n_permutations,
+            random_state=seed,
+            **known,
         ).summary
     accuracy = {"accuracy": scores["permutation_p"] <= 0.05} if n_permutations else {}
     return {"cohort": scenario, **rejections(tests.summary), **accuracy, "mean AUC": scores["auc"]}

@@ -165,7 +165,7 @@ def load_cohort(
     )
     table = pd.DataFrame({i: typed_column(rows.iloc[:, i]) for i in range(rows.shape[1])})
     table = table.set_axis(rows.columns, axis=1)
-    return Cohort(loaded, labels, list(runs), layout.atlas, table, roster.excluded, notes)
+    return Cohort(loaded, labels, list(runs), layout.aliased_atlas, table, roster.excluded, notes)
 
 
 def _several(values: str | Sequence[str]) -> list[str]:

@@ -25,7 +25,8 @@ _REPEAT = re.compile(
     re.I,
 )
 _VARIANT = re.compile(
-    r"(?<![a-z0-9])(task-|seg-|atlas-|desc-|feature-|setting-|space-|stat-|rois_)([a-z0-9+]+)", re.I
+    r"(?<![a-z0-9])(task-|seg-|atlas-|desc-|feature-|setting-|space-|stat-|(?<=_)rois_(?!sub|\d))([a-z0-9+]+)",
+    re.I,
 )
 
 
@@ -38,9 +39,7 @@ def find_files(source: Any, match: Sequence[str], skip: Sequence[Any]) -> dict[P
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     others = {Path(path).resolve() for path in skip if isinstance(path, str | os.PathLike)}
     found = [path for item in sources for path in _expand(Path(item).expanduser())]
-    paths = sorted(
-        {path.resolve(): path for path in found if path.resolve() not in others}.values()
-    )
+    paths = sorted({Path(os.path.normpath(path)) for path in found if path.resolve() not in others})
     usable = [
         path
         for path in paths
@@ -71,15 +70,14 @@ def _expand(item: Path) -> list[Path]:
     if not roots:
         raise ValueError(f"{item} does not exist and matches no file. Check the path.")
     paths = [root.absolute() for root in roots if not root.is_dir()]
-    seen = set()
     for root in roots:
         for folder, folders, names in os.walk(root.absolute(), followlinks=True):
             here = Path(folder)
             is_results = {"summary.json", "model.npz"} <= set(names)
-            if is_results or here.resolve() in seen:
+            is_loop = here.is_symlink() and any(map(here.samefile, here.parents))
+            if is_results or is_loop:
                 folders.clear()
                 continue
-            seen.add(here.resolve())
             folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
             paths += [here / name for name in names if not name.startswith((".", "~$"))]
     return paths

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,11 +65,19 @@ class Layout:
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
-        return {region_key(name): i for i, name in enumerate(self.atlas.names)}
+        listings = (self.atlas.aliases, self.atlas.names)
+        return {region_key(name): i for names in listings for i, name in enumerate(names)}
 
     @cached_property
     def _known(self) -> dict[Names, Array | None]:
         return {}
+
+    @property
+    def aliased_atlas(self) -> Atlas:
+        """The atlas, remembering the files' own names so that a later cohort is aligned alike."""
+        names = self.usual_header or ()
+        is_usable = len(set(map(region_key, names))) == len(self.atlas)
+        return replace(self.atlas, aliases=list(names)) if is_usable else self.atlas
 
     @property
     def _codes(self) -> Sequence[int]:

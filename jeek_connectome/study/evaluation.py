@@ -55,6 +55,7 @@ def evaluate(
     sites: ArrayLike | None = None,
     families: ArrayLike | None = None,
     positive: Any = None,
+    controls: bool = True,
     tangent: bool = False,
     n_permutations: int = 0,
     random_state: int = 0,
@@ -76,6 +77,8 @@ def evaluate(
         Repeat i of the folds or thirds has the seed `random_state + i`.
     positive : group, optional
         The group that sensitivity refers to. Default: the first not named like "control".
+    controls : bool, default=True
+        If False, skip the controls that refit the classifier, which take most of the time.
     tangent : bool, default=False
         Also run nilearn's tangent connectivity with logistic regression, which is slow.
     n_permutations : int, default=0
@@ -94,7 +97,7 @@ def evaluate(
     cohort = clone(classifier).set_params(n_jobs=n_jobs)._reduce(items)
     warn_if_confounded(sample, cohort.n_samples)
     subjects = check_subjects(items, cohort.atlas)[0] if tangent else None
-    return run_evaluation(Contest(cohort, classifier, subjects), sample, folds, plan)
+    return run_evaluation(Contest(cohort, classifier, subjects), sample, folds, plan, controls)
 
 
 @dataclass(frozen=True)
@@ -112,8 +115,10 @@ class Plan:
         return make_folds(self.cv, self.n_repeats, sample, check_count("The seed", self.seed, 0))
 
 
-def run_evaluation(contest: Contest, sample: Sample, folds: list[Fold], plan: Plan) -> Evaluation:
-    names: tuple[str, ...] = (MODEL, *CONTROLS)
+def run_evaluation(
+    contest: Contest, sample: Sample, folds: list[Fold], plan: Plan, controls: bool = True
+) -> Evaluation:
+    names: tuple[str, ...] = (MODEL, "majority", *(CONTROLS if controls else ()))
     names += ("confounds_only",) if sample.confounds.shape[1] else ()
     names += ("tangent",) if contest.subjects else ()
     tasks = [(sample, fold, names) for fold in folds]
@@ -149,8 +154,8 @@ def run_evaluation(contest: Contest, sample: Sample, folds: list[Fold], plan: Pl
             "model_minus_control": estimates(lead)
         }
     tables = {name: _table(sample, held_out, chances[name]) for name in names}
-    controls = pd.concat([tables[name].assign(model=name) for name in names[1:]], ignore_index=True)
-    return Evaluation(summary, tables[MODEL], controls)
+    others = pd.concat([tables[name].assign(model=name) for name in names[1:]], ignore_index=True)
+    return Evaluation(summary, tables[MODEL], others)
 
 
 def _held_out(sample: Sample, folds: list[Fold]) -> HeldOut:

@@ -23,7 +23,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "random_edges": {"edges": "random"},
     "all_edges": {"edges": "all"},
 }
-CONTROLS = ("majority", "no_knowledge", "random_edges", "all_edges")
+CONTROLS = ("no_knowledge", "random_edges", "all_edges")
 LABELS = {
     MODEL: "This model",
     "majority": "Majority class",

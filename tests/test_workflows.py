@@ -1,0 +1,54 @@
+import runpy
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import baselines
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import unavailable
+from numpy.testing import assert_allclose
+
+from jeek_connectome.simulation import make_networks, sample
+
+WORKFLOWS = Path(__file__).parents[1] / "workflows"
+OUTPUTS = {
+    "abide_priors": ["abide_priors.tsv", "abide_priors.png"],
+    "accuracy": ["accuracy_ABIDE.tsv"],
+    "benchmark": ["benchmark_fit.tsv", "benchmark_tenfold.tsv", "scaling.png"],
+    "brain": ["brain.tsv", "brain.png"],
+    "false_positives": ["false_positives.tsv"],
+    "hubs": ["cohub.tsv", "perturbed.png"],
+    "likelihood": ["likelihood.tsv", "likelihood.png"],
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_quick_mode(name, tmp_path, monkeypatch):
+    if name in ("benchmark", "brain", "hubs") and not find_spec("gglasso"):
+        unavailable("needs the peers extra")
+    monkeypatch.setattr(sys, "argv", [name, "--quick", "--jobs", "1", "--out", str(tmp_path)])
+    runpy.run_path(str(WORKFLOWS / f"{name}.py"), run_name="__main__")
+    assert all((tmp_path / output).stat().st_size for output in OUTPUTS[name])
+    assert len(pd.read_csv(tmp_path / OUTPUTS[name][0], sep="\t")) >= 4
+
+
+@pytest.mark.parametrize("path", sorted(WORKFLOWS.glob("example_*.py")), ids=lambda path: path.stem)
+def test_examples(path, tmp_path, monkeypatch, capsys, no_figures):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path), run_name="__main__")
+    assert any(character.isdigit() for character in capsys.readouterr().out)
+
+
+def test_baselines_reach_their_known_limits():
+    truth = make_networks("random", 6, random_state=1).precisions
+    weights = 1 + np.add.outer(range(6), range(6))
+    assert_allclose(baselines.w_simule(np.linalg.inv(truth), weights, 0), truth, atol=1e-7)
+    series = sample(truth[1], 200, random_state=0)
+    precision = np.linalg.inv(series.T @ series)
+    slopes = np.abs(precision / precision.diagonal()) - np.eye(6)
+    found = baselines.nak_path([series], weights, np.array([1e3, 1e-9]))
+    assert not found[0].any()
+    assert_allclose(found[1, 0], np.maximum(slopes, slopes.T), atol=0.01)
