@@ -276,7 +276,8 @@ pooling, n_jobs, verbose
         weights = np.zeros((len(cohort), dual.shape[1]))
         weights[rows] = dual
         coef, scores = np.empty((len(gain), dual.shape[1])), np.zeros_like(weights)
-        for columns, block in cohort.centred_features():
+        for columns, single in cohort.centred_features():
+            block = single.astype(float)
             coef[columns] = gain[columns, None] * (block.T @ weights)
             scores += block @ coef[columns]
         slopes = confound_slopes(design, scores[rows])

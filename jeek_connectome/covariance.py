@@ -8,6 +8,7 @@ from sklearn.covariance import OAS, LedoitWolf
 
 from .checks import Array, check_choice
 from .matrices import to_correlation
+from .parallel import batches
 from .subjects import Covariance, Subject
 
 MIN_TIME_POINTS = 3
@@ -51,10 +52,7 @@ def centre(values: Array, name: str, standardize: bool = True) -> tuple[Array, A
             f"Every region of {name} is constant or empty, or its values overflow. "
             "Exclude this subject."
         )
-    if standardize:
-        centred *= np.divide(1, spread, out=np.zeros_like(spread), where=observed)
-    else:
-        centred *= observed
+    centred *= observed / (spread + ~observed) if standardize else observed
     return centred, observed
 
 
@@ -77,6 +75,40 @@ def subject_scatter(subject: Subject, estimator: Any = None, standardize: bool =
     if isinstance(subject.data, Covariance):
         return _precomputed(subject, standardize)
     return series_scatter(*centre(subject.load(), subject.name, standardize), estimator)
+
+
+def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
+    """The sum of standardized empirical scatters, with each subject's count and mask.
+
+    The fast path of a default fit. A few subjects at a time share one product, and their means
+    are taken out of the sum, which spares a pass over each series.
+    """
+    shifts = np.zeros((len(subjects), subjects[0].n_regions))
+    observed, counts = np.ones(shifts.shape, dtype=bool), []
+    total: Any = None
+    for part in batches(len(subjects), 3):
+        series = [subject.load() for subject in subjects[part]]
+        stack, filled = np.empty((sum(map(len, series)), shifts.shape[1])), 0
+        for i, values in enumerate(series, part.start):
+            with np.errstate(all="ignore"):
+                shift = (np.ones(len(values)) @ values) / np.sqrt(len(values))
+                squares = np.einsum("ij,ij->j", values, values)
+                spread = squares - shift * shift
+            # Large means would cancel digits; gaps and constant regions fail this test too.
+            if len(values) >= MIN_TIME_POINTS and (100 * spread > squares).all():
+                scale = np.sqrt(len(values) / spread)
+                np.multiply(values, scale, out=stack[filled : filled + len(values)])
+                shifts[i] = shift * scale
+            else:
+                values, observed[i] = centre(values, subjects[i].name)
+                stack[filled : filled + len(values)] = values
+            counts.append(len(values))
+            filled += len(values)
+        product = stack[:filled].T @ stack[:filled]
+        total = product if total is None else np.add(total, product, out=total)
+    for rows in batches(len(total), 256):
+        total[rows] -= shifts.T[rows] @ shifts
+    return total, counts, observed
 
 
 def series_scatter(centred: Array, observed: Array, estimator: Any) -> Scatter:

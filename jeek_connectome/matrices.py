@@ -1,25 +1,37 @@
 """Symmetric matrices and their edge vectors, in the order of nilearn's `sym_matrix_to_vec`."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .checks import Array
 
 
+@lru_cache(maxsize=4)
 def edge_mask(n_regions: int) -> Array:
-    return np.tri(n_regions, k=-1, dtype=bool)
+    mask = np.tri(n_regions, k=-1, dtype=bool)
+    mask.flags.writeable = False
+    return mask
 
 
 def to_edges(matrices: Array) -> Array:
     """(..., n_regions, n_regions) to (..., n_edges)."""
-    return matrices[..., edge_mask(matrices.shape[-1])]
+    mask = edge_mask(matrices.shape[-1])
+    # NumPy copies whole runs only when the mask is the sole index.
+    return matrices[mask] if matrices.ndim == 2 else matrices[..., mask]
 
 
-def to_matrix(edges: Array, diagonal: Array | float = 0) -> Array:
+def to_matrix(edges: Array, diagonal: Array | float = 0, out: Array | None = None) -> Array:
     """(n_edges,) to a symmetric (n_regions, n_regions)."""
-    n_regions = round((1 + np.sqrt(1 + 8 * len(edges))) / 2)
-    matrix = np.empty((n_regions, n_regions), dtype=edges.dtype)
-    mask = edge_mask(n_regions)
-    matrix[mask] = matrix.T[mask] = edges
+    n_regions = round((1 + (1 + 8 * len(edges)) ** 0.5) / 2)
+    matrix = np.empty((n_regions, n_regions), dtype=edges.dtype) if out is None else out
+    matrix[edge_mask(n_regions)] = edges
+    # Mirrored in panels, since a whole transpose would miss the cache at every step.
+    for start in range(0, n_regions, 256):
+        panel = slice(start, start + 256)
+        matrix[:start, panel] = matrix[panel, :start].T
+        corner = matrix[panel, panel]
+        corner.T[edge_mask(len(corner))] = corner[edge_mask(len(corner))]
     np.fill_diagonal(matrix, diagonal)
     return matrix
 

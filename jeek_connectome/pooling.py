@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .checks import Array
-from .covariance import subject_scatter
+from .covariance import subject_scatter, summed_scatter
 from .parallel import batches, parallel_map
-from .subjects import Subject
+from .subjects import Covariance, Subject
 
 POOLINGS = ("samples", "subjects")
 
@@ -33,37 +33,37 @@ def pool_subjects(
 ) -> tuple[Pooled, Array]:
     """Pool in one pass, keeping no subject's matrix. Also return who has which regions."""
     n_regions = subjects[0].n_regions
-    order = np.argsort(codes, kind="stable")
-    runs = [order[batch] for batch in batches(len(order), 32)]
-    tasks = [[(int(codes[i]), subjects[i]) for i in run] for run in runs]
-    sums = np.zeros((codes.max() + 1, n_regions, n_regions))
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    runs = [members[batch] for members in groups for batch in batches(len(members), 36)]
+    tasks = [[subjects[i] for i in run] for run in runs]
+    sums, last = np.empty((len(groups), n_regions, n_regions)), None
     counts, observed = np.empty(len(codes)), np.empty((len(codes), n_regions), dtype=bool)
     settings = (estimator, standardize, pooling)
     results = parallel_map(_sum_batch, settings, tasks, n_jobs, progress, n_regions)
-    for run, (totals, run_counts, run_observed) in zip(runs, results, strict=True):
+    for run, (total, run_counts, run_observed) in zip(runs, results, strict=True):
         counts[run], observed[run] = run_counts, run_observed
-        for code, total in totals.items():
-            sums[code] += total
+        if codes[run[0]] == last:
+            sums[last] += total
+        else:
+            last = codes[run[0]]
+            sums[last] = total
     return average(sums, codes, counts, observed, pooling), observed
 
 
-def _sum_batch(
-    settings: tuple[Any, bool, str], members: list[tuple[int, Subject]]
-) -> tuple[dict[int, Array], list[float], list[Array]]:
+def _sum_batch(settings: tuple[Any, bool, str], members: list[Subject]) -> tuple[Any, Any, Any]:
+    """The weighted sum of some subjects' covariances, with each one's count and mask."""
     estimator, standardize, pooling = settings
-    totals: dict[int, Array] = {}
+    is_precomputed = any(isinstance(subject.data, Covariance) for subject in members)
+    if estimator is None and standardize and pooling == "samples" and not is_precomputed:
+        return summed_scatter(members)
+    total: Any = 0
     counts, masks = [], []
-    for code, subject in members:
+    for subject in members:
         matrix, n_samples, observed = subject_scatter(subject, estimator, standardize)
-        if pooling == "subjects":
-            matrix /= n_samples
-        if code in totals:
-            totals[code] += matrix
-        else:
-            totals[code] = matrix
+        total += matrix if pooling == "samples" else matrix / n_samples
         counts.append(n_samples)
         masks.append(observed)
-    return totals, counts, masks
+    return total, counts, masks
 
 
 def subject_weights(counts: Array, pooling: str) -> Array:

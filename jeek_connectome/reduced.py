@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .atlas import Atlas
 from .checks import Array, check_memory
@@ -39,8 +40,9 @@ class Reduced:
 
     def _combine(self, weights: Array) -> Array:
         """Weighted sums of the subjects' covariances: (k, len(self)) to (k, p, p)."""
-        spread = np.zeros((len(weights), len(self.n_samples)))
-        spread[:, self.rows] = weights
+        dense = np.zeros((len(weights), len(self.n_samples)))
+        dense[:, self.rows] = weights
+        spread = sparse.csr_array(dense)  # reads only the rows that count, and each once
         sums = zip(spread @ self.covariances, spread @ self.variances, strict=True)
         return np.stack([to_matrix(edges, diagonal) for edges, diagonal in sums])
 
@@ -76,7 +78,7 @@ class Reduced:
             known = ~np.isnan(block)
             total += block.sum(axis=0, dtype=float, where=known)
             count += known.sum(axis=0)
-        return total / np.maximum(count, 1)
+        return (total / np.maximum(count, 1)).astype(np.float32)
 
     def centred_features(self, edges: Array | None = None) -> Iterator[tuple[Any, Array]]:
         """Yield blocks of edges with their centred features, which are zero where missing."""
@@ -86,7 +88,8 @@ class Reduced:
             source = (
                 self.features[:, batch] if edges is None else self.features.take(edges[batch], 1)
             )
-            block = source[self.rows] - self.feature_means[columns]
+            block = source[self.rows]
+            block -= self.feature_means[columns]
             block[incomplete] = np.nan_to_num(block[incomplete])
             yield columns, block
 

@@ -297,3 +297,16 @@ def test_later_frames_are_aligned_with_those_of_fit(X, y, atlas, names, with_atl
     assert_allclose(model.transform(frames[1]), model.transform(X[1]))
     with pytest.raises(ValueError, match="cannot be matched"):
         model.transform([frames[0].iloc[:, ::-1], frames[0].rename(columns={names[3]: "other"})])
+
+
+@pytest.mark.filterwarnings("ignore:Constant")
+@pytest.mark.parametrize("mean", [0, 5, 1e6])
+def test_fast_pooling_equals_the_plain_one(mean):
+    rng = np.random.default_rng(0)
+    X = [mean + rng.normal(size=(rng.integers(20, 40), 300)) for _ in range(45)]
+    X[1][:, 7], X[4][3] = mean, np.nan
+    y = np.arange(45) > 40
+    fast, plain = (Model(cov_estimator=name).fit(X, y) for name in (None, "empirical"))
+    assert_allclose(fast.covariances_, plain.covariances_, atol=1e-13)
+    assert_array_equal(fast.n_samples_, plain.n_samples_)
+    assert_array_equal(fast.precisions_, fast.precisions_.swapaxes(1, 2))

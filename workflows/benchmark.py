@@ -1,6 +1,6 @@
 """Measure this package, the BLAS floor and the peers in one run.
 
-All rows take about 45 minutes on two cores; --only picks some.
+All rows take about half an hour on two cores; --only picks some.
 """
 
 import platform
@@ -20,6 +20,7 @@ import psutil
 from common import COLOURS, parser, publish, real_cohort
 from matplotlib.figure import Figure
 from nilearn.connectome import ConnectivityMeasure, GroupSparseCovariance
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -34,6 +35,11 @@ from jeek_connectome.solver import jeek_path, solve_edges
 
 # What was measured; our values; what they are compared with; its values.
 Rows = Iterator[tuple[str, Any, str, Any]]
+
+
+def fresh_fit(model: Model, series: list[Array]) -> None:
+    """Fit a copy, so that no earlier result stays in memory."""
+    clone(model).fit(series)
 
 
 def standardized(cohort: Cohort) -> list[Array]:
@@ -56,9 +62,9 @@ def fit(args: Namespace, cohort: Cohort) -> Rows:
             partial(Model(cohort.atlas, n_jobs=n_jobs).fit, cohort.series, cohort.groups), 11
         )
         yield f"ABIDE fit, n_jobs={n_jobs}, s", ours, "floor", least
-    for alpha in (0.1, 0.14):
+    for alpha in (0.1, 0.2):
         peer = GroupSparseCovariance(alpha)
-        seconds = best_threads(partial(peer.fit, groups), 3)
+        seconds = best_threads(partial(peer.fit, groups), 2)
         density = np.mean(to_edges(np.moveaxis(peer.precisions_, 2, 0)) != 0)
         yield (
             f"ABIDE fit, n_jobs={args.jobs}, s",
@@ -124,7 +130,7 @@ def edges(args: Namespace, cohort: Cohort) -> Rows:
         )
     few, many = (10, 20) if args.quick else (100, 871)
     small, large = (
-        clock(partial(solve_edges, *edge_problem(k, n_regions)), 5) for k in (few, many)
+        clock(partial(solve_edges, *edge_problem(k, n_regions)), 7) for k in (few, many)
     )
     yield (
         f"edge step, K = {many}, s",
@@ -145,8 +151,9 @@ def wide(args: Namespace, cohort: Cohort) -> Rows:
         series, model = noise(n_regions, 2 * n_regions)
         least = floor(series, repeats)
         # Tracing slows only the allocation of Python objects, which is nothing at this size.
-        seconds, peaks = np.array([traced(partial(model.fit, series)) for _ in range(repeats)]).T
-        returned = model.precisions_.nbytes + model.individual_.nbytes + model.shared_.nbytes
+        runs = [traced(partial(fresh_fit, model, series)) for _ in range(repeats)]
+        seconds, peaks = np.transpose(runs)
+        returned = 5 * 8 * n_regions**2  # two precisions, two individual parts and the shared one
         yield f"fit, p = {n_regions}, s", seconds, "floor", least
         yield (
             f"fit, p = {n_regions}, GB beyond the input",
@@ -162,7 +169,7 @@ def subjects(args: Namespace, cohort: Cohort) -> Rows:
         model = Model(cohort.atlas, threshold=0.5, n_jobs=n_jobs)
         yield (
             f"one network per subject, n_jobs={n_jobs}, s",
-            clock(partial(model.fit, cohort.series), 5),
+            clock(partial(fresh_fit, model, cohort.series), 7),
             "floor",
             least,
         )
@@ -283,7 +290,7 @@ def tenfold(args: Namespace, cohort: Cohort) -> Rows:
 def scaling(args: Namespace, cohort: Cohort) -> Rows:
     def regions(p: int) -> Any:
         series, model = noise(p, 2 * p)
-        return partial(model.fit, series)
+        return partial(fresh_fit, model, series)
 
     def groups(k: int) -> Any:
         return partial(solve_edges, *edge_problem(k, len(cohort.atlas)))

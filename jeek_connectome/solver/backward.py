@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
 from ..checks import Array, check_number
-from .problem import pack
+from ..matrices import to_edges
 
 
 def backward_maps(
@@ -40,7 +40,7 @@ def backward_maps(
                 "positive definite. Raise the threshold, or use threshold='auto'."
             )
         else:
-            values[group], diagonals[group] = pack(inverse.T), inverse.diagonal()
+            values[group], diagonals[group] = to_edges(inverse.T), inverse.diagonal()
             group, done = (group + 1) % n_groups, done + 1
     return values, diagonals, level
 
@@ -59,15 +59,15 @@ def _starting_threshold(n_groups: int, n_regions: int, n_samples: ArrayLike | No
 
 
 def _invert(covariance: Array, level: float, work: Array) -> Array | None:
-    """The inverse in the lower triangle, or None if the matrix is not positive definite."""
+    """The inverse in the upper triangle, or None if the matrix is not positive definite."""
     np.subtract(covariance, np.clip(covariance, -level, level, out=work), out=work)
     diagonal = covariance.diagonal() + level
     np.fill_diagonal(work, diagonal)
-    factor, failed = lapack.dpotrf(work.T, lower=True, overwrite_a=True, clean=False)
+    factor, failed = lapack.dpotrf(work.T, overwrite_a=True, clean=False)
     # Rounding can carry a singular matrix through the factorization.
     if failed or (factor.diagonal() ** 2 < 1e-12 * diagonal).any():
         return None
-    return lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    return lapack.dpotri(factor, overwrite_c=True)[0]
 
 
 def _least_eigenvalue(inverse: Array) -> float:
@@ -75,5 +75,5 @@ def _least_eigenvalue(inverse: Array) -> float:
     vector = np.zeros(len(inverse))
     vector[inverse.diagonal().argmax()] = 1
     for _ in range(8):
-        vector = blas.dsymv(1 / blas.dnrm2(vector), inverse, vector, lower=True)
+        vector = blas.dsymv(1 / blas.dnrm2(vector), inverse, vector)
     return 1 / blas.dnrm2(vector)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import squareform
 
 from ..checks import Array, check_number
-from .problem import TIE_TOLERANCE, EdgeWeights, check_stack, pack, pack_weights
+from ..matrices import to_edges, to_matrix
+from .problem import TIE_TOLERANCE, EdgeWeights, check_stack, pack_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def solve_edges(
     """
     maps = check_stack("backward_maps", backward_maps)
     weights = pack_weights(individual_weights, shared_weights, shared_penalty, *maps.shape[:2])
-    values = np.stack([pack(matrix) for matrix in maps])
+    values = np.stack([to_edges(matrix) for matrix in maps])
     return solve_packed(values, maps.diagonal(axis1=1, axis2=2), weights, alpha)
 
 
@@ -84,8 +84,9 @@ def solve_packed(
     alpha = check_number("alpha", alpha, allow_low=True)
     n_groups, n_regions = diagonals.shape
     precisions = np.empty((n_groups, n_regions, n_regions))
-    # The edges borrow the front of each output matrix until that matrix is unpacked.
-    edges = precisions.reshape(n_groups, -1)[:, : values.shape[1]]
+    individual = np.empty_like(precisions)
+    # The edges borrow the memory of the individual parts, which are written last.
+    edges = individual.reshape(n_groups, -1)[:, : values.shape[1]]
     common = np.empty(values.shape[1])
     for block in weights.blocks():
         slack = alpha * weights.radius(block)
@@ -96,11 +97,10 @@ def solve_packed(
         else:
             common[block] = _shared_part(low, high, weights, block)
         np.minimum(np.maximum(low, common[block], out=low), high, out=edges[:, block])
-    for matrix, row, diagonal in zip(precisions, edges, diagonals, strict=True):
-        matrix[:] = squareform(row, force="tomatrix", checks=False)
-        np.fill_diagonal(matrix, diagonal)
-    shared = squareform(common, force="tomatrix", checks=False)
-    return Solution(precisions, shared, precisions - shared, alpha, threshold)
+    shared = to_matrix(common)
+    for k in range(n_groups):
+        np.subtract(to_matrix(edges[k], diagonals[k], precisions[k]), shared, out=individual[k])
+    return Solution(precisions, shared, individual, alpha, threshold)
 
 
 def _shared_part(low: Array, high: Array, weights: EdgeWeights, block: slice) -> Array:

@@ -1,12 +1,12 @@
-"""Validate the solver's matrices, and pack their upper triangles into one row per group."""
+"""Validate the solver's matrices, and pack their edges into one row per group."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import squareform
 
 from ..checks import Array, check_number, check_symmetric
+from ..matrices import to_edges
 from ..parallel import batches
 
 # Sums of weights this close, relative to their total, count as tied.
@@ -37,10 +37,6 @@ class EdgeWeights:
         """The net weight of groups on one side of zero that makes an edge shared."""
         cost = self.shared_penalty * len(self.individual) * self.shared[edges]
         return cost - TIE_TOLERANCE * (cost + self.individual[:, edges].sum(axis=0))
-
-
-def pack(matrix: Array) -> Array:
-    return squareform(matrix, force="tovector", checks=False)
 
 
 def check_stack(name: str, matrices: ArrayLike) -> Array:
@@ -89,7 +85,7 @@ def pack_weights(
 def _pack_weight(name: str, weights: ArrayLike | None, n_regions: int) -> Array:
     if weights is None:
         return np.broadcast_to(1.0, n_regions * (n_regions - 1) // 2)
-    return pack(check_weights(name, weights, n_regions))
+    return to_edges(check_weights(name, weights, n_regions))
 
 
 def check_weights(name: str, weights: ArrayLike, n_regions: int) -> Array:
