@@ -1,6 +1,7 @@
 """The estimator of the groups' networks."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -227,12 +228,17 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     def _store(self, pooled: Pooled, solution: Solution) -> None:
         self.covariances_, self.n_samples_ = pooled.covariances, pooled.n_samples
         self.observed_ = pooled.observed
-        self.precisions_, self.individual_ = solution.precisions, solution.individual
-        self.shared_ = solution.shared
+        self.precisions_, self.shared_ = solution.precisions, solution.shared
+        self.__dict__.pop("individual_", None)
         self.alpha_, self.threshold_ = solution.alpha, solution.threshold
         self.density_ = float(edge_counts(solution.precisions).mean() / self._n_edges)
         differs = differing(solution.precisions, pooled.observed)
         self.differential_edges_ = np.argwhere(differs & edge_mask(len(differs)))
+
+    @cached_property
+    def individual_(self) -> Array:
+        # Made on first use: with a network per subject, it is a third of the model's memory.
+        return self.precisions_ - self.shared_
 
     @property
     def _n_edges(self) -> int:

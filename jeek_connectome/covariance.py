@@ -77,6 +77,7 @@ def subject_scatter(subject: Subject, estimator: Any = None, standardize: bool =
     return series_scatter(*centre(subject.load(), subject.name, standardize), estimator)
 
 
+@np.errstate(all="ignore")
 def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
     """The sum of standardized empirical scatters, with each subject's count and mask.
 
@@ -90,10 +91,9 @@ def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
         series = [subject.load() for subject in subjects[part]]
         stack, filled = np.empty((sum(map(len, series)), shifts.shape[1])), 0
         for i, values in enumerate(series, part.start):
-            with np.errstate(all="ignore"):
-                shift = (np.ones(len(values)) @ values) / np.sqrt(len(values))
-                squares = np.einsum("ij,ij->j", values, values)
-                spread = squares - shift * shift
+            shift = (np.ones(len(values)) @ values) / np.sqrt(len(values))
+            squares = np.einsum("ij,ij->j", values, values)
+            spread = squares - shift * shift
             # Large means would cancel digits; gaps and constant regions fail this test too.
             if len(values) >= MIN_TIME_POINTS and (100 * spread > squares).all():
                 scale = np.sqrt(len(values) / spread)
@@ -107,7 +107,7 @@ def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
         product = stack[:filled].T @ stack[:filled]
         total = product if total is None else np.add(total, product, out=total)
     for rows in batches(len(total), 256):
-        total[rows] -= shifts.T[rows] @ shifts
+        total[rows] -= np.dot(shifts.T[rows], shifts)
     return total, counts, observed
 
 

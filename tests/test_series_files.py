@@ -1,6 +1,7 @@
 import gzip
 import pickle
 import zipfile
+from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -59,6 +60,7 @@ FORMS = {
     "{}_names_down.csv": lambda p, f: shuffled(f).T.to_csv(p, header=False),
     "{}_names_down_counted.csv": lambda p, f: shuffled(f).T.to_csv(p, index_label="region"),
     "{}_foreign.csv": lambda p, f: numbered(f, "V{}", 1).to_csv(p, index=False),
+    "{}_foreign_shuffled.csv": lambda p, f: shuffled(numbered(f, "ROI_{}")).to_csv(p, index=False),
     "{}_excel.csv": lambda p, f: f.rename(columns=str.upper).to_csv(
         p, sep=";", decimal=",", encoding="utf-16", index=False
     ),
@@ -277,3 +279,11 @@ def test_links_are_followed_and_twins_are_named(frame, tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path)
     with pytest.warns(UserWarning, match="same data.*sub-1 and sub-2"):
         assert load_cohort(tmp_path).ids == ["sub-1", "sub-2"]
+
+
+def test_numbers_are_codes_if_they_can_be_and_else_positions(frame, atlas, tmp_path):
+    numbered(frame, start=1).to_csv(tmp_path / "sub-1.csv", index=False)
+    shuffled(numbered(frame, start=1)).to_csv(tmp_path / "sub-2.csv", index=False)
+    for codes, expected in ((range(2001, 2017), frame), (range(16, 0, -1), frame.iloc[:, ::-1])):
+        for series in load_cohort(tmp_path, atlas=replace(atlas, codes=list(codes))).series:
+            assert_allclose(series, expected)

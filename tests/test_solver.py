@@ -201,3 +201,12 @@ def test_refit_of_a_singular_covariance_is_positive_definite(sweeps):
     refit = refit_precision(covariance, jeek([covariance], density=0.5).precisions[0] != 0, sweeps)
     assert np.linalg.eigvalsh(refit)[0] > 0
     assert np.isfinite(log_likelihood(covariance, refit))
+
+
+@pytest.mark.parametrize("guess", [0, np.inf])
+@pytest.mark.parametrize("penalty", [1, 0.5])
+def test_sampling_the_breakpoints_changes_nothing(monkeypatch, guess, penalty):
+    stack = covariances(p=250, n=600)
+    fast = jeek(stack, shared_penalty=penalty)
+    monkeypatch.setattr("jeek_connectome.solver.density._guess_floor", lambda *_: guess)
+    assert jeek(stack, shared_penalty=penalty).alpha == fast.alpha

@@ -24,7 +24,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from timing import best_threads, clock, floor, in_new_process, traced
+from timing import allocated, beside_floor, best_threads, clock, in_new_process
 
 from jeek_connectome import Cohort, DifferentialNetworkClassifier, evaluate
 from jeek_connectome import JointKnowledgeConnectivity as Model
@@ -56,20 +56,21 @@ def stacked(cohort: Cohort) -> list[Array]:
 
 def fit(args: Namespace, cohort: Cohort) -> Rows:
     groups = stacked(cohort)
-    least = floor(groups, 11)
-    for n_jobs in (None, args.jobs):
-        ours = clock(
-            partial(Model(cohort.atlas, n_jobs=n_jobs).fit, cohort.series, cohort.groups), 11
-        )
+    fits = {
+        n: partial(Model(cohort.atlas, n_jobs=n).fit, cohort.series, cohort.groups)
+        for n in (None, args.jobs)
+    }
+    least, *times = beside_floor(groups, fits.values(), 1 if args.quick else 15)
+    for n_jobs, ours in zip(fits, times, strict=True):
         yield f"ABIDE fit, n_jobs={n_jobs}, s", ours, "floor", least
-    for alpha in (0.1, 0.2):
-        peer = GroupSparseCovariance(alpha)
-        seconds = best_threads(partial(peer.fit, groups), 2)
-        density = np.mean(to_edges(np.moveaxis(peer.precisions_, 2, 0)) != 0)
+    peer = GroupSparseCovariance()
+    seconds = best_threads(partial(peer.fit, groups), 2)
+    density = np.mean(to_edges(np.moveaxis(peer.precisions_, 2, 0)) != 0)
+    for n_jobs, ours in zip(fits, times, strict=True):
         yield (
-            f"ABIDE fit, n_jobs={args.jobs}, s",
+            f"ABIDE fit, n_jobs={n_jobs}, s",
             ours,
-            f"GroupSparseCovariance, density {density:.3f}",
+            f"GroupSparseCovariance at {density:.1%}",
             seconds,
         )
     kendall = Model(cohort.atlas, cov_estimator="kendall", n_jobs=args.jobs)
@@ -149,30 +150,21 @@ def noise(n_regions: int, n_times: int) -> tuple[list[Array], Model]:
 def wide(args: Namespace, cohort: Cohort) -> Rows:
     for n_regions, repeats in ((40, 1),) if args.quick else ((4000, 3), (10000, 1)):
         series, model = noise(n_regions, 2 * n_regions)
-        least = floor(series, repeats)
-        # Tracing slows only the allocation of Python objects, which is nothing at this size.
-        runs = [traced(partial(fresh_fit, model, series)) for _ in range(repeats)]
-        seconds, peaks = np.transpose(runs)
-        returned = 5 * 8 * n_regions**2  # two precisions, two individual parts and the shared one
+        least, seconds = beside_floor(series, [partial(fresh_fit, model, series)], repeats)
+        returned = 3 * 8 * n_regions**2  # two precisions and the shared part
         yield f"fit, p = {n_regions}, s", seconds, "floor", least
         yield (
             f"fit, p = {n_regions}, GB beyond the input",
-            np.divide(peaks, 1e9),
+            allocated(partial(fresh_fit, model, series)) / 1e9,
             "returned networks",
             returned / 1e9,
         )
 
 
 def subjects(args: Namespace, cohort: Cohort) -> Rows:
-    least = floor(standardized(cohort), 5)
-    for n_jobs in (None, args.jobs):
-        model = Model(cohort.atlas, threshold=0.5, n_jobs=n_jobs)
-        yield (
-            f"one network per subject, n_jobs={n_jobs}, s",
-            clock(partial(fresh_fit, model, cohort.series), 7),
-            "floor",
-            least,
-        )
+    fit = partial(fresh_fit, Model(cohort.atlas, threshold=0.5), cohort.series)
+    least, ours = beside_floor(standardized(cohort), [fit], 1 if args.quick else 7)
+    yield "one network per subject, s", ours, "floor", least
 
 
 def write_cohort(folder: Path, cohort: Cohort, copies: int, as_text: bool) -> None:

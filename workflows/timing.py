@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,15 @@ def best_threads(work: Callable[[], Any], repeats: int) -> Array:
     return min(runs, key=lambda seconds: float(np.median(seconds)))
 
 
-def floor(groups: list[Array], repeats: int) -> Array:
-    """One product and one Cholesky inverse per group, on series already stacked and centred."""
-    ridge = np.eye(groups[0].shape[1])
-    matrices = [x.T @ x + len(x) * ridge for x in groups]
+def beside_floor(
+    groups: list[Array], works: Iterable[Callable[[], Any]], repeats: int
+) -> list[Array]:
+    """The times of the floor, then of each work, taken in turns so that a drift hits all alike.
+
+    The floor is one product and one Cholesky inverse per group, on series already stacked and
+    centred, each at its best thread setting.
+    """
+    matrices = [x.T @ x + len(x) * np.eye(x.shape[1]) for x in groups]
 
     def products() -> None:
         for x in groups:
@@ -46,20 +51,32 @@ def floor(groups: list[Array], repeats: int) -> Array:
 
     def inverses() -> None:
         for matrix in matrices:
-            lapack.dpotri(
-                lapack.dpotrf(matrix.T, lower=True, clean=False)[0], lower=True, overwrite_c=True
-            )
+            factor = lapack.dpotrf(matrix.T, lower=True, clean=False)[0]
+            lapack.dpotri(factor, lower=True, overwrite_c=True)
 
-    return best_threads(products, repeats) + best_threads(inverses, repeats)
+    def timed(work: Callable[[], Any], threads: int | None) -> float:
+        time.sleep(0.2)  # the last call's BLAS threads spin for a moment
+        with threadpool_limits(threads):
+            return clock(work, 1)[0]
+
+    turns: list[tuple[Callable[[], Any], int | None]]
+    turns = [(part, count) for part in (products, inverses) for count in THREADS]
+    seconds = np.array(
+        [[timed(*turn) for turn in turns + [(w, None) for w in works]] for _ in range(repeats)]
+    ).T
+    first, second = (
+        part[np.median(part, axis=1).argmin()] for part in np.split(seconds[: len(turns)], 2)
+    )
+    return [first + second, *seconds[len(turns) :]]
 
 
-def traced(work: Callable[[], Any]) -> tuple[float, int]:
-    """The seconds, and the peak of the bytes allocated on the way."""
+def allocated(work: Callable[[], Any]) -> int:
+    """The peak of the bytes allocated on the way."""
     tracemalloc.start()
-    seconds = clock(work, 1)[0]
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak
+    return peak
 
 
 def in_new_process(*arguments: Any) -> tuple[float, int]:

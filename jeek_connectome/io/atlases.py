@@ -80,7 +80,7 @@ def atlas_from_arguments(
     if labels is not None:
         given["labels"] = _strings(labels)
     if atlas is not None:
-        return replace(load_atlas(atlas), **given)
+        return replace(load_atlas(atlas), **given) if given else load_atlas(atlas)
     if not given:
         return None
     n_regions = len(next(iter(given.values())))

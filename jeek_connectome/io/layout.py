@@ -91,7 +91,8 @@ class Layout:
         if names is None:
             return None
         if names not in self._known:
-            self._known[names] = None if _is_count(names) else self._identify(names)
+            counts = _is_count(names) and set(map(int, names)) != set(self.atlas.codes or ())
+            self._known[names] = None if counts else self._identify(names)
         return self._known[names]
 
     def _identify(self, names: Names) -> Array | None:
@@ -100,6 +101,10 @@ class Layout:
         else:
             by_position = self.counts_from_zero and 0 not in self._codes
             codes = range(len(self.atlas)) if by_position else self._codes
+            if names[0].isdigit() and sorted(numbers) == list(
+                range(1, len(self.atlas) + 1)
+            ) != sorted(codes):
+                return np.array(numbers) - 1
             lookup = dict.fromkeys(self.atlas.stray_codes, -1) | {c: i for i, c in enumerate(codes)}
             regions = np.array([lookup.get(number, -2) for number in numbers])
             if self.atlas.codes and names[0].startswith("#") and not by_position:
@@ -201,7 +206,14 @@ def decide_layout(files: list[Outline], atlas: Atlas | None, orientation: str) -
         for names, _ in headers.most_common()
         if plain.identify(names) is None and len(names) - len(atlas) in (0, len(atlas.stray_codes))
     ]
-    return Layout(atlas, in_rows, foreign[0] if foreign else None, from_zero)
+    return Layout(atlas, in_rows, _in_number_order(foreign[0]) if foreign else None, from_zero)
+
+
+def _in_number_order(names: Names) -> Names:
+    """Sort names that differ only in a number, such as V2 and V10; leave others as they are."""
+    if len({re.sub(r"\d+", "0", name) for name in names}) > 1:
+        return names
+    return tuple(sorted(names, key=lambda name: [int(n) for n in re.findall(r"\d+", name)]))
 
 
 def _atlas_of_files(axes: list[Axis], headers: Counter[Names], from_zero: bool) -> Atlas:
@@ -237,7 +249,7 @@ def _regions_are_rows(files: list[Outline], atlas: Atlas | None) -> bool:
     layout = Layout(atlas)
 
     def evidence(axis: Axis, is_header: bool) -> int:
-        regions = layout.identify(axis.names)
+        regions = None if _is_count(axis.names) else layout.identify(axis.names)
         # Numbers down the side may count frames, with gaps where some were censored.
         if regions is not None and (is_header or is_text(axis.names) or (regions >= 0).all()):
             return 3 if is_header or is_text(axis.names) or layout.fits(axis) else 0

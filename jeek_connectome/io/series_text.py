@@ -56,11 +56,9 @@ def _is_data(line: str, delimiter: str | None) -> bool:
     """Whether most of a line's cells are numbers, or marks of missing ones."""
     if is_remark(line):
         return False
-    cells = next((cells[:12] for _, cells in split_cells(line[:600], delimiter)), [])
-    words = sum(to_number(cell) is None and cell.casefold() not in MISSING for cell in cells[1:])
-    filled = [cell for cell in cells[1:] if cell]
-    if not filled:
-        return False
+    cells = next((cells for _, cells in split_cells(line[:600], delimiter)), [])
+    filled = [cell for cell in cells[1:] if cell][:12]
+    words = sum(to_number(cell) is None and cell.casefold() not in MISSING for cell in filled)
     return 2 * words < len(filled) and (delimiter is not None or words == 0 or len(cells) > 6)
 
 

@@ -1,6 +1,7 @@
 """The exact solution of JEEK's problem for every edge."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,9 +31,12 @@ class Solution:
 
     precisions: Array
     shared: Array
-    individual: Array
     alpha: float
     threshold: float | None = None
+
+    @cached_property
+    def individual(self) -> Array:
+        return self.precisions - self.shared
 
 
 def solve_edges(
@@ -84,23 +88,21 @@ def solve_packed(
     alpha = check_number("alpha", alpha, allow_low=True)
     n_groups, n_regions = diagonals.shape
     precisions = np.empty((n_groups, n_regions, n_regions))
-    individual = np.empty_like(precisions)
-    # The edges borrow the memory of the individual parts, which are written last.
-    edges = individual.reshape(n_groups, -1)[:, : values.shape[1]]
-    common = np.empty(values.shape[1])
-    for block in weights.blocks():
-        slack = alpha * weights.radius(block)
-        low, high = values[:, block] - slack, values[:, block] + slack
+    common, row = np.empty((2, values.shape[1]))
+    for block in weights.blocks(n_groups):
+        part, slack = values[:, block], alpha * weights.radius(block)
         if weights.separable:
             # Zero carries half of the weight, so the median stops at the nearest interval.
-            common[block] = np.maximum(low.min(axis=0), 0) + np.minimum(high.max(axis=0), 0)
+            low, high = part.min(axis=0) - slack, part.max(axis=0) + slack
+            common[block] = np.maximum(low, 0) + np.minimum(high, 0)
         else:
-            common[block] = _shared_part(low, high, weights, block)
-        np.minimum(np.maximum(low, common[block], out=low), high, out=edges[:, block])
-    shared = to_matrix(common)
+            common[block] = _shared_part(part - slack, part + slack, weights, block)
     for k in range(n_groups):
-        np.subtract(to_matrix(edges[k], diagonals[k], precisions[k]), shared, out=individual[k])
-    return Solution(precisions, shared, individual, alpha, threshold)
+        for block in weights.blocks(1):
+            part, slack = values[k, block], alpha * weights.radius(block, k)
+            np.minimum(np.maximum(part - slack, common[block]), part + slack, out=row[block])
+        to_matrix(row, diagonals[k], out=precisions[k])
+    return Solution(precisions, to_matrix(common), alpha, threshold)
 
 
 def _shared_part(low: Array, high: Array, weights: EdgeWeights, block: slice) -> Array:

@@ -22,16 +22,15 @@ class EdgeWeights:
     shared_penalty: float
     separable: bool  # one matrix for all and shared_penalty 1: the groups do not interact
 
-    def blocks(self) -> list[slice]:
+    def blocks(self, n_groups: int) -> list[slice]:
         """Runs of edges whose temporaries stay in the processor's cache."""
-        n_groups, n_edges = self.individual.shape
-        return batches(n_edges, max(256, 2**15 // n_groups))
+        return batches(len(self.shared), max(64, 2**15 // n_groups))
 
-    def radius(self, edges: slice) -> Array:
+    def radius(self, edges: slice, groups: int | slice = slice(None)) -> Array:
         """How far a precision may move from the backward map, per unit of alpha."""
         if self.separable:
             return self.shared[edges]
-        return np.minimum(self.individual[:, edges], self.shared[edges])
+        return np.minimum(self.individual[groups, edges], self.shared[edges])
 
     def needed_pull(self, edges: slice) -> Array:
         """The net weight of groups on one side of zero that makes an edge shared."""
