@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from jeek_connectome import (
     Cohort,
+    Covariance,
     DifferentialNetworkClassifier,
     JointKnowledgeConnectivity,
     evaluate,
@@ -24,7 +25,8 @@ AS_IN_THE_PAPER: dict = {"selection": "hard", "kind": "correlation", "smoothing"
 
 
 def run(cohort: Cohort, prior: str, density: float, n_splits: int) -> pd.DataFrame:
-    X, y = cohort.series, np.asarray(cohort.groups)
+    X = [Covariance(np.cov(x.T), len(x)) for x in cohort.series]
+    y = np.asarray(cohort.groups)
     settings: dict = {"atlas": cohort.atlas, "knowledge": prior, "density": density}
     result = evaluate(
         DifferentialNetworkClassifier(**settings, **AS_IN_THE_PAPER),

@@ -30,7 +30,7 @@ def main() -> None:
         "wrong": [0, 0.1, 0.25, 0.5, 0.75, 1],
     }
     base = {"p": 12 if args.quick else 160, "K": 2, "wrong": 0}
-    sweep(args, "brain", make, base, {"n": [24], "wrong": [0, 1]} if args.quick else axes)
+    sweep(args, "brain", make, base, {"p": [12], "wrong": [0, 1]} if args.quick else axes)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def density(precisions: Array) -> float:
 
 def at_density(fit: Callable[[float], Array], steps: int) -> Array:
     """Bisect a peer's penalty. It ends just above the density, which can only help the peer."""
-    low, high, best = 0.02, 0.9, None
+    low, high, best = 0.02, 0.7, None
     for _ in range(steps):
         middle = np.sqrt(low * high)
         if density(found := fit(middle)) < DENSITY:
@@ -92,7 +92,7 @@ def main() -> None:
             )
         )
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-            rows += compare(train, test, cohort.atlas, 2 if args.quick else 8)
+            rows += compare(train, test, cohort.atlas, 2 if args.quick else 7)
     table = pd.DataFrame(rows).groupby("method", sort=False).agg(["mean", "std"])
     figure = Figure((7, 2.8), layout="constrained")
     axis = figure.subplots()

@@ -20,7 +20,9 @@ from jeek_connectome.solver import jeek_path
 
 OURS = ("JEEK", "JEEK, no knowledge", "knowledge alone")
 # The most regions, over all groups, at which each peer's path takes about a minute or less.
-PEERS = {"joint graphical lasso": 650, "GroupSparseCovariance": 330, "NAK": 650, "W-SIMULE": 120}
+PEERS = {"joint graphical lasso": 480, "NAK": 480, "GroupSparseCovariance": 320, "W-SIMULE": 120}
+# The peers that run along each axis: none where only the knowledge varies, and the slow two along p.
+RIVALS = {"p": list(PEERS), "K": list(PEERS)[:2], "n": list(PEERS)[:2]}
 
 Problem = tuple[Array, Array, Array]  # true precisions, individual weights, shared weights
 
@@ -64,14 +66,14 @@ def paths(
 
 
 def score(
-    make: Callable[..., Problem], setting: dict[str, Any], seed: int, peers: bool, length: int
+    make: Callable[..., Problem], setting: dict[str, Any], seed: int, peers: list[str], length: int
 ) -> list[dict]:
     rng = np.random.default_rng(seed)
     truth, individual, shared = make(rng, **setting)
     series = [zscore(sample(precision, setting["n"], random_state=rng)) for precision in truth]
     rows = []
     for method, run in paths(series, individual, shared, length).items():
-        if method in PEERS and not (peers and truth[:, 0].size <= PEERS[method]):
+        if method in PEERS and not (method in peers and truth[:, 0].size <= PEERS[method]):
             continue
         with threadpool_limits(1):
             start = time.perf_counter()
@@ -103,16 +105,18 @@ def sweep(
             for seed in range(1 if args.quick else 3):
                 key = (*sorted(setting.items()), seed)
                 cells.append((axis, value, key))
-                # Peers are run where the data vary, not where only the knowledge does.
                 jobs.setdefault(
-                    key, delayed(score)(make, setting, seed, axis in "pKn", 3 if args.quick else 12)
+                    key,
+                    delayed(score)(
+                        make, setting, seed, RIVALS.get(axis, []), 3 if args.quick else 12
+                    ),
                 )
     results = dict(zip(jobs, Parallel(1 if args.quick else args.jobs)(jobs.values()), strict=True))
     rows = pd.DataFrame(
         row | {"axis": axis, "value": value}
         for axis, value, key in cells
         for row in results[key]
-        if axis in "pKn" or row["method"] in OURS
+        if row["method"] in (*OURS, *RIVALS.get(axis, []))
     )
     table = rows.groupby(["axis", "value", "method"], sort=False).agg(
         auc=("auc", "mean"), auc_sd=("auc", "std"), f1=("f1", "mean"), seconds=("seconds", "mean")
