@@ -21,7 +21,7 @@ from jeek_connectome.solver import jeek_path
 OURS = ("JEEK", "JEEK, no knowledge", "knowledge alone")
 # The most regions, over all groups, at which each peer's path takes about a minute or less.
 PEERS = {"joint graphical lasso": 480, "NAK": 480, "GroupSparseCovariance": 320, "W-SIMULE": 120}
-# The peers that run along each axis: none where only the knowledge varies, and the slow two along p.
+# The peers along each axis: none where only the knowledge varies, and the slow two along p alone.
 RIVALS = {"p": list(PEERS), "K": list(PEERS)[:2], "n": list(PEERS)[:2]}
 
 Problem = tuple[Array, Array, Array]  # true precisions, individual weights, shared weights
