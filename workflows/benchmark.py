@@ -1,6 +1,6 @@
 """Measure this package, the BLAS floor and the peers in one run.
 
-All rows take about half an hour on two cores; --only picks some.
+All rows take about 20 minutes on two cores; --only picks some.
 """
 
 import platform
@@ -18,13 +18,15 @@ import numpy as np
 import pandas as pd
 import psutil
 from common import COLOURS, parser, publish, real_cohort
+from joblib import effective_n_jobs
 from matplotlib.figure import Figure
 from nilearn.connectome import ConnectivityMeasure, GroupSparseCovariance
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
-from timing import allocated, beside_floor, best_threads, clock, in_new_process
+from threadpoolctl import threadpool_limits
+from timing import beside_floor, best_threads, clock, in_new_process, traced
 
 from jeek_connectome import Cohort, DifferentialNetworkClassifier, evaluate
 from jeek_connectome import JointKnowledgeConnectivity as Model
@@ -148,17 +150,17 @@ def noise(n_regions: int, n_times: int) -> tuple[list[Array], Model]:
 
 
 def wide(args: Namespace, cohort: Cohort) -> Rows:
-    for n_regions, repeats in ((40, 1),) if args.quick else ((4000, 3), (10000, 1)):
+    for n_regions in (40,) if args.quick else (4000, 10000):
         series, model = noise(n_regions, 2 * n_regions)
-        least, seconds = beside_floor(series, [partial(fresh_fit, model, series)], repeats)
+        work = partial(fresh_fit, model, series)
+        seconds, peak = traced(work)
+        if n_regions < 10000:
+            least, times = beside_floor(series, [work], 1 if args.quick else 3)
+            yield f"fit, p = {n_regions}, s", times, "floor", least
+        else:
+            yield f"fit, p = {n_regions}, s", seconds, "", np.nan
         returned = 3 * 8 * n_regions**2  # two precisions and the shared part
-        yield f"fit, p = {n_regions}, s", seconds, "floor", least
-        yield (
-            f"fit, p = {n_regions}, GB beyond the input",
-            allocated(partial(fresh_fit, model, series)) / 1e9,
-            "returned networks",
-            returned / 1e9,
-        )
+        yield f"fit, p = {n_regions}, GB beyond the input", peak / 1e9, "returned", returned / 1e9
 
 
 def subjects(args: Namespace, cohort: Cohort) -> Rows:
@@ -194,8 +196,11 @@ def study(args: Namespace, cohort: Cohort) -> Rows:
         standardized(cohort),
         y,
     )
-    one_fold = best_threads(partial(peer, cv=folds[:1]), 1)
-    all_folds = clock(partial(peer, cv=folds, n_jobs=args.jobs), 1)
+    # Its folds are alike and slow, so a few are timed. It is fastest with one BLAS thread each.
+    with threadpool_limits(1):
+        one_fold = clock(partial(peer, cv=folds[:1]), 1)
+    together = folds[: effective_n_jobs(args.jobs)]
+    all_folds = clock(partial(peer, cv=together, n_jobs=args.jobs), 1) * n_folds / len(together)
     model = DifferentialNetworkClassifier(cohort.atlas)
     for controls in (False, True):
         ours = clock(

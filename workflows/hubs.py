@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from common import parser
-from recovery import Problem, sweep
+from recovery import PEERS, Problem, sweep
 
 from jeek_connectome import Atlas
 from jeek_connectome.knowledge import CoHubs, PerturbedHubs
@@ -47,6 +47,7 @@ def main() -> None:
             partial(make, model),
             base,
             {"p": [12], "wrong": [0, 1]} if args.quick else axes,
+            PEERS | {"GroupSparseCovariance": 80, "joint graphical lasso": 400},
         )
 
 

@@ -19,7 +19,7 @@ from jeek_connectome.simulation import edge_auc, edge_f1, sample
 from jeek_connectome.solver import jeek_path
 
 OURS = ("JEEK", "JEEK, no knowledge", "knowledge alone")
-# The most regions, over all groups, at which each peer's path takes about a minute or less.
+# The most regions, over all groups, at which each peer is run.
 PEERS = {"joint graphical lasso": 480, "NAK": 480, "GroupSparseCovariance": 320, "W-SIMULE": 120}
 # The peers along each axis: none where only the knowledge varies, and the slow two along p alone.
 RIVALS = {"p": list(PEERS), "K": list(PEERS)[:2], "n": list(PEERS)[:2]}
@@ -66,14 +66,18 @@ def paths(
 
 
 def score(
-    make: Callable[..., Problem], setting: dict[str, Any], seed: int, peers: list[str], length: int
+    make: Callable[..., Problem],
+    setting: dict[str, Any],
+    seed: int,
+    peers: dict[str, int],
+    length: int,
 ) -> list[dict]:
     rng = np.random.default_rng(seed)
     truth, individual, shared = make(rng, **setting)
     series = [zscore(sample(precision, setting["n"], random_state=rng)) for precision in truth]
     rows = []
     for method, run in paths(series, individual, shared, length).items():
-        if method in PEERS and not (method in peers and truth[:, 0].size <= PEERS[method]):
+        if method in PEERS and truth[:, 0].size > peers.get(method, 0):
             continue
         with threadpool_limits(1):
             start = time.perf_counter()
@@ -94,11 +98,13 @@ def sweep(
     make: Callable[..., Problem],
     base: dict[str, Any],
     axes: dict[str, list[Any]],
+    limits: dict[str, int] = PEERS,
 ) -> None:
     """Vary one setting at a time; `n` is half of `p` unless it is the one varied."""
     cells = []
     jobs: dict[tuple, Any] = {}
     for axis, values in axes.items():
+        peers = {name: limits[name] for name in RIVALS.get(axis, [])}
         for value in values:
             setting = base | {axis: value}
             setting.setdefault("n", setting["p"] // 2)
@@ -107,9 +113,7 @@ def sweep(
                 cells.append((axis, value, key))
                 jobs.setdefault(
                     key,
-                    delayed(score)(
-                        make, setting, seed, RIVALS.get(axis, []), 3 if args.quick else 12
-                    ),
+                    delayed(score)(make, setting, seed, peers, 3 if args.quick else 12),
                 )
     results = dict(zip(jobs, Parallel(1 if args.quick else args.jobs)(jobs.values()), strict=True))
     rows = pd.DataFrame(

@@ -55,7 +55,7 @@ def beside_floor(
             lapack.dpotri(factor, lower=True, overwrite_c=True)
 
     def timed(work: Callable[[], Any], threads: int | None) -> float:
-        time.sleep(0.2)  # the last call's BLAS threads spin for a moment
+        time.sleep(0.15)  # the last call's BLAS threads spin for a moment
         with threadpool_limits(threads):
             return clock(work, 1)[0]
 
@@ -70,13 +70,13 @@ def beside_floor(
     return [first + second, *seconds[len(turns) :]]
 
 
-def allocated(work: Callable[[], Any]) -> int:
-    """The peak of the bytes allocated on the way."""
+def traced(work: Callable[[], Any]) -> tuple[float, int]:
+    """The seconds, and the peak of the bytes allocated on the way."""
     tracemalloc.start()
-    work()
+    seconds = clock(work, 1)[0]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak
+    return seconds, peak
 
 
 def in_new_process(*arguments: Any) -> tuple[float, int]:

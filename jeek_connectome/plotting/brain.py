@@ -79,4 +79,5 @@ def view_connectome(source: Any, network: Any = None, *, n_edges: int | None = 1
         node_color="gray",
         title=title,
         title_fontsize=12,
+        colorbar_fontsize=14,
     )
