@@ -32,7 +32,7 @@ def test_samples_have_the_precision_and_autocorrelation():
     assert np.corrcoef(series[1:, 0], series[:-1, 0])[0, 1] == pytest.approx(0.5, abs=0.01)
 
 
-def test_scores_by_hand():
+def test_scores_on_a_tiny_example():
     truth = np.array([[[1, 1, 0], [1, 1, 0], [0, 0, 1]]])
     estimate = np.array([[[9, -2, 3], [-2, 9, 0], [3, 0, 9]]])
     assert edge_auc(truth, estimate) == 0.5
