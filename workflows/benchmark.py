@@ -310,6 +310,8 @@ def scaling(args: Namespace, cohort: Cohort) -> Rows:
         seconds = [np.median(clock(prepare(size), 3)) for size in sizes]
         axis.loglog(sizes, seconds, "o-", color=COLOURS[0])
         axis.set(xlabel=label, ylabel="Seconds")
+        axis.set_xticks(sizes, map(str, sizes), fontsize=8)
+        axis.set_xticks([], minor=True)
         rows += [
             {"axis": label, "size": n, "seconds": s} for n, s in zip(sizes, seconds, strict=True)
         ]
