@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from .checks import Array
-from .confounds import orthonormal_basis
+from .confounds import nuisance_basis, project_out, regression_weights
 
 # Ridges to try, relative to the mean eigenvalue of the within-group Gram matrix.
 RIDGES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
@@ -37,11 +37,11 @@ class DualLDA:
     def prepare(cls, gram: Array, codes: Array, design: Array, n_features: int) -> "DualLDA":
         """`gram` is overwritten."""
         indicators = codes[:, None] == np.arange(codes.max() + 1)
-        nuisance = orthonormal_basis(np.column_stack([np.ones(len(codes)), design]))
+        nuisance = nuisance_basis(design)
         members = indicators / np.sqrt(indicators.sum(axis=0))
-        means = _remove(nuisance, indicators / indicators.sum(axis=0))
+        means = project_out(nuisance, indicators / indicators.sum(axis=0))
         total = gram.trace()
-        pull = _remove(members, _remove(nuisance, gram @ means))
+        pull = project_out(members, project_out(nuisance, gram @ means))
         for basis in (nuisance, members):
             # Projects the basis out of both sides of a symmetric matrix, in one update.
             product = gram @ basis
@@ -61,19 +61,13 @@ class DualLDA:
         _, solved, failed = lapack.dposv(system.T, scale * self.pull, lower=True, overwrite_a=True)
         if failed:
             raise ValueError(f"shrinkage={shrinkage:g} is too small to be stable. Raise it.")
-        return (self.means - _remove(self.nuisance, _remove(self.members, solved))) / ridge
-
-
-def _remove(basis: Array, values: Array) -> Array:
-    return values - basis @ (basis.T @ values)
+        return (self.means - project_out(self.nuisance, project_out(self.members, solved))) / ridge
 
 
 def confound_slopes(design: Array, scores: Array) -> Array:
     """The regression of scores on an intercept (first row) and the confounds."""
     centre = design.mean(axis=0)
-    centred = design - centre
-    centred[np.abs(centred) < 1e-12] = 0
-    slopes = np.linalg.pinv(centred, 1e-9) @ scores
+    slopes = regression_weights(design - centre) @ scores
     return np.vstack([scores.mean(axis=0) - centre @ slopes, slopes])
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .atlas import Atlas
 from .checks import Array, check_memory
+from .confounds import regression_weights
 from .features import reduce_subject
 from .matrices import to_edges, to_matrix
 from .parallel import batches, parallel_map
@@ -57,10 +58,7 @@ class Reduced:
         # Analysis of covariance on each entry, as one more weighted sum of the subjects.
         means = weights @ design / weights.sum(axis=1, keepdims=True)
         within = design - (members @ design / members.sum(axis=1, keepdims=True))[codes]
-        within[np.abs(within) < 1e-12] = 0
-        shares = (means - weights.sum(axis=0) @ design / weights.sum()) @ np.linalg.pinv(
-            within, 1e-9
-        )
+        shares = (means - weights.sum(axis=0) @ design / weights.sum()) @ regression_weights(within)
         excess = self._combine(shares)
         for i in np.flatnonzero(~observed.all(axis=1)):
             # A missing entry counts as its group's value, so that it adds nothing.

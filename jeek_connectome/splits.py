@@ -27,8 +27,9 @@ def make_splits(
     cv: Any, codes: Array, families: Array | None, seed: Any, sites: Array | None = None
 ) -> list[Split]:
     """`cv` is a number of stratified folds, capped by the smallest group, or a splitter."""
+    everyone = np.arange(len(codes))
+    units = everyone if families is None else families
     if np.isscalar(cv):
-        units = np.arange(len(codes)) if families is None else families
         smallest = min(len(np.unique(units[codes == code])) for code in np.unique(codes))
         if smallest < 2:
             raise ValueError(
@@ -41,9 +42,7 @@ def make_splits(
     routing = getattr(splitter, "get_metadata_routing", None)
     takes_groups = routing is None or routing().consumes("split", ["groups"])
     blocks = (sites if families is None else families) if takes_groups else None
-    everyone = np.arange(len(codes))
     splits = [(everyone[a], everyone[b]) for a, b in splitter.split(everyone, codes, blocks)]
-    units = everyone if families is None else families
     if any(np.isin(units[test], units[train]).any() for train, test in splits):
         raise ValueError(
             f"{cv!r} puts one subject or family in both a training and a test set. Use a number "

@@ -50,6 +50,11 @@ class Sample:
             names = unify_spelling(cells).to_numpy(dtype=str)
         return cls(classes, codes, table, names, encode_families(families, n_subjects))
 
+    @property
+    def units(self) -> Array:
+        """What is resampled as a whole: each subject's family, or the subject alone."""
+        return np.arange(len(self.codes)) if self.families is None else self.families
+
     def take(self, rows: Array) -> "Sample":
         return replace(
             self,
@@ -74,7 +79,7 @@ class Sample:
         """
         everyone = np.arange(len(self.codes))
         sites = np.zeros_like(everyone) if self.sites is None else pd.factorize(self.sites)[0]
-        families = everyone if self.families is None else self.families
+        families = self.units
         strata: dict[tuple[int, ...], list[Array]] = {}
         by_family = np.lexsort((sites, families))
         for members in np.split(by_family, np.flatnonzero(np.diff(families[by_family])) + 1):

@@ -127,8 +127,7 @@ def run_evaluation(
     chances = {name: np.vstack([result[name] for result in results]) for name in names}
     held_out = _held_out(sample, folds)
 
-    units = np.arange(len(sample.codes)) if sample.families is None else sample.families
-    counts = resampled_counts(units, np.random.default_rng([plan.seed, 1]))
+    counts = resampled_counts(sample.units, np.random.default_rng([plan.seed, 1]))
     draws = {name: scores(held_out, chances[name], plan.positive, counts) for name in names}
     summary: dict[str, Any] = estimates(draws[MODEL]) | {
         "positive_group": str(sample.classes[plan.positive]),

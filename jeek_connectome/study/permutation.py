@@ -9,7 +9,7 @@ from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 from ..checks import Array
-from ..confounds import design_matrix, orthonormal_basis
+from ..confounds import design_matrix, nuisance_basis, orthonormal_basis, project_out
 from ..parallel import batches
 from .design import Sample
 
@@ -51,13 +51,11 @@ class LinearModel:
         forming_p: float,
     ) -> "LinearModel":
         """`values`, NaN where missing, is overwritten. With two groups, positive means code 0."""
-        nuisance = orthonormal_basis(
-            np.column_stack([np.ones(len(values)), design_matrix(sample.confounds)])
-        )
+        nuisance = nuisance_basis(design_matrix(sample.confounds))
         for block in batches(values.shape[1], 2048):
             _standardize(values[:, block], nuisance)
         groups = (sample.codes[:, None] == np.arange(sample.codes.max())).astype(float)
-        contrast = orthonormal_basis(groups - nuisance @ (nuisance.T @ groups))
+        contrast = orthonormal_basis(project_out(nuisance, groups))
         contrast *= np.where(groups[:, 0] @ contrast < 0, -1, 1)
         model = cls(values, nuisance, contrast, pairs, n_regions, forming_p)
         if model.freedom[1] < 2:
@@ -74,8 +72,7 @@ class LinearModel:
 
     def explained(self, orders: Array) -> Array:
         """The statistic, (n_orders, n_edges)."""
-        moved = self.contrast[orders]
-        moved -= self.nuisance @ (self.nuisance.T @ moved)
+        moved = project_out(self.nuisance, self.contrast[orders])
         bases, lengths, _ = np.linalg.svd(moved, full_matrices=False)
         bases *= lengths[:, None, :] > 1e-8
         products = bases.swapaxes(1, 2).reshape(-1, len(self.values)) @ self.values

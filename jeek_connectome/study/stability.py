@@ -22,7 +22,7 @@ def selection_frequency(
 ) -> Array:
     """The share of half-cohorts in which each edge is differential, (n_edges,)."""
     rng = np.random.default_rng([seed, 4])
-    units = np.arange(len(cohort)) if sample.families is None else sample.families
+    units = sample.units
     by_group = [np.unique(units[sample.codes == code]) for code in range(len(sample.classes))]
     halves = []
     for _ in range(n_resamples):
