@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 
 from jeek_connectome import Atlas, load_atlas
 from jeek_connectome.atlas import anatomical_label
-from jeek_connectome.checks import Array
+from jeek_connectome.utils.checks import Array
 
 ABIDE = (
     " Centres of mass computed from the label image of ABIDE Preprocessed (Craddock et al. 2013)."

@@ -3,21 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .compatibility import register_old_modules
+
 if TYPE_CHECKING:
     from .atlas import Atlas as Atlas
     from .classifier import DifferentialNetworkClassifier as DifferentialNetworkClassifier
     from .connectivity import JointKnowledgeConnectivity as JointKnowledgeConnectivity
-    from .io.atlases import load_atlas as load_atlas
+    from .connectomes.container import Connectomes as Connectomes
+    from .inference.comparison import compare_groups as compare_groups
+    from .io.atlases.loading import load_atlas as load_atlas
     from .io.cohort import Cohort as Cohort
     from .io.cohort import load_cohort as load_cohort
+    from .io.matrices.covariance import Covariance as Covariance
     from .report.save import save_results as save_results
+    from .results.results import Results as Results
+    from .results.results import load_results as load_results
     from .selection import JointKnowledgeConnectivityCV as JointKnowledgeConnectivityCV
     from .study.evaluation import evaluate as evaluate
-    from .study.inference import compare_groups as compare_groups
-    from .study.results import Results as Results
-    from .study.results import load_results as load_results
     from .study.run import run_study as run_study
-    from .subjects import Covariance as Covariance
 
 __version__ = "0.1.0"
 
@@ -25,20 +28,23 @@ __version__ = "0.1.0"
 _HOMES = {
     "Atlas": "atlas",
     "Cohort": "io.cohort",
-    "Covariance": "subjects",
+    "Connectomes": "connectomes.container",
+    "Covariance": "io.matrices.covariance",
     "DifferentialNetworkClassifier": "classifier",
     "JointKnowledgeConnectivity": "connectivity",
     "JointKnowledgeConnectivityCV": "selection",
-    "Results": "study.results",
-    "compare_groups": "study.inference",
+    "Results": "results.results",
+    "compare_groups": "inference.comparison",
     "evaluate": "study.evaluation",
-    "load_atlas": "io.atlases",
+    "load_atlas": "io.atlases.loading",
     "load_cohort": "io.cohort",
-    "load_results": "study.results",
+    "load_results": "results.results",
     "run_study": "study.run",
     "save_results": "report.save",
 }
 __all__ = list(_HOMES)
+
+register_old_modules()
 
 
 def __getattr__(name: str) -> Any:

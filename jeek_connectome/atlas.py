@@ -1,7 +1,6 @@
 """The regions of an atlas, and whether data agree with their order."""
 
 import re
-import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -13,13 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .checks import Array, check_region_count, listing
-
-
-def region_key(name: Any) -> str:
-    """A name as it is compared: whatever its letter case and spacing, and 7.0 as 7."""
-    text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+from .utils.checks import Array, check_region_count, listing
+from .utils.names import region_key
 
 
 def anatomical_label(name: str) -> str:

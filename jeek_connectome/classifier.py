@@ -1,28 +1,31 @@
 """Classify subjects by LDA informed by the differential network."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils import check_random_state
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from .checks import Array, check_choice, check_memory, check_number, listing
-from .confounds import Design, confound_table
-from .connectivity import JointKnowledgeConnectivity, SubjectsEstimator, differing
-from .features import subject_features
-from .lda import RIDGE_COSTS, RIDGES, DualLDA, calibrate, confound_slopes, shrinkage_for
-from .matrices import to_edges, to_matrix
-from .parallel import blas_threads
-from .reduced import Reduced, reduce_cohort
-from .splits import Split, encode_families, make_splits
-from .subjects import check_subjects, encode_groups, unpack
+from .classification.features import training_features
+from .classification.tuning import EdgeChoice, fit_discriminant
+from .connectivity import JointKnowledgeConnectivity, SubjectsEstimator
+from .connectomes.container import Connectomes, as_connectomes, edge_values, unpack
+from .connectomes.measures import KINDS, Measure
+from .connectomes.pooling import check_new_subjects, check_region_order
+from .design.confounds import ConfoundCoding, as_arguments, confound_table
+from .design.groups import encode_classes
+from .design.splits import encode_families, make_splits
+from .io.atlases.loading import atlas_from_arguments
+from .networks.fitting import differential_in, differential_indices
+from .utils.checks import Array, check_choice, check_memory, check_number, listing
+from .utils.edges import count_edges, to_matrix
+from .utils.parallel import blas_threads
 
 _ROUTED = {"confounds": True, "sites": True}
 
@@ -139,173 +142,77 @@ pooling, n_jobs, verbose
         families : array-like of shape (n_subjects,), optional
             Relatives or repeated scans, which stay in one inner fold.
         """
-        items, y = unpack(X, y)
-        classes, codes = encode_classes(y, len(items))
-        table = confound_table(confounds, sites, len(items))
-        kin = encode_families(families, len(items))
-        self._fit_reduced(self._reduce(items), classes, codes, table, kin)
-        self.connectivity_._warn_about_regions()
-        return self
-
-    def _connectivity(self) -> JointKnowledgeConnectivity:
-        model = JointKnowledgeConnectivity()
-        shared = model.get_params().keys() & self.get_params(deep=False).keys()
-        return model.set_params(**{name: getattr(self, name) for name in shared})
-
-    def _reduce(self, items: list[Any], names: Sequence[str] | None = None) -> Reduced:
-        check_choice("selection", self.selection, ("soft", "hard"))
-        check_choice("edges", self.edges, ("differential", "random", "all"))
-        check_number("emphasis", self.emphasis, 1, allow_low=True)
-        if self.shrinkage != "auto":
-            check_number("shrinkage, unless 'auto',", self.shrinkage, 0, 1)
-        model = self._connectivity()
-        subjects, atlas = model._check_subjects(items, names)
-        return reduce_cohort(subjects, atlas, *self._feature_settings, self.n_jobs, model._progress)
-
-    @property
-    def _feature_settings(self) -> tuple[Any, bool, str, bool]:
-        return self.cov_estimator, True, self.kind, self.smoothing
-
-    def _fit_reduced(
-        self,
-        cohort: Reduced,
-        classes: Array,
-        codes: Array,
-        table: pd.DataFrame,
-        families: Array | None,
-    ) -> Self:
-        check_memory(32 * len(cohort) ** 2, f"LDA on {len(cohort)} subjects")
+        subjects, y = unpack(X, y)
+        classes, codes = encode_classes(y, len(subjects))
+        table = confound_table(confounds, sites, len(subjects))
+        kin = encode_families(families, len(subjects))
+        connectomes = reduce_for(self, subjects)
+        check_memory(32 * len(subjects) ** 2, f"LDA on {len(subjects)} subjects")
         splits = [
             (train, held_out)
-            for train, held_out in make_splits(self.cv, codes, families, self.random_state)
+            for train, held_out in make_splits(self.cv, codes, kin, self.random_state)
             if len(np.unique(codes[train])) == len(classes)
         ]
         if not splits:
             raise ValueError(f"No training set has all of {listing(classes)}. Add subjects.")
-        self.classes_, self.design_ = classes, Design.learn(table)
+        self.classes_, self.design_ = classes, ConfoundCoding.learn(table)
         design = self.design_.matrix(table)
-        self.connectivity_ = model = self._connectivity()
-        model._set_knowledge(cohort.atlas, classes, self.knowledge)
-        rows = np.arange(len(cohort)) if self.refit else splits[0][0]
-        with blas_threads(len(cohort)):
-            pooled = cohort.take(rows).pool(codes[rows], self.pooling, design[rows])
-            model._store(pooled, model._solve(pooled))
-            edges = None if self.edges == "all" else self._choose(model._edge_indices())
-            option, slope, offsets = self._tune(cohort, codes, design, splits)
-            lda, _, n_features = self._prepare(cohort, codes, design, rows, edges)
-            self.shrinkage_ = self._shrinkages(len(rows), n_features)[option]
-            dual = slope * lda.solve(self.shrinkage_)
-            self._set_axes(cohort, rows, edges, dual, design[rows], offsets)
+        rows = np.arange(len(codes)) if self.refit else splits[0][0]
+        with blas_threads(len(codes)):
+            self.connectivity_ = networks_like(self).fit(
+                connectomes[rows], classes[codes[rows]], **as_arguments(table.iloc[rows])
+            )
+            features = training_features(connectomes, Measure(self.kind, self.smoothing))
+            choose = partial(self._choose, connectomes, codes, design, rows)
+            fitted = fit_discriminant(features, codes, design, splits, rows, choose, self.shrinkage)
+        self.coef_, self.confound_coef_, self.intercept_, self.shrinkage_ = fitted
+        self.feature_means_ = features.means
         return self
 
-    def _choose(self, differential: Array) -> Array:
-        if self.edges == "differential":
-            return differential
-        shuffled = check_random_state(self.random_state).permutation(self.connectivity_._n_edges)
-        return np.sort(shuffled[: len(differential)])
-
-    def _prepare(
-        self, cohort: Reduced, codes: Array, design: Array, train: Array, edges: Array | None
-    ) -> tuple[DualLDA, Array, int]:
-        """The LDA of `train`, everyone's inner products with `train`, and the feature count."""
-        n_features = cohort.features.shape[1]
-        if edges is None:
-            gram = cohort.full_gram
-        elif self.selection == "hard":
-            gram, n_features = cohort.gram(edges), max(len(edges), 1)
+    def _choose(
+        self, connectomes: Connectomes, codes: Array, design: Array, final: Array, rows: Array
+    ) -> EdgeChoice | None:
+        """The edges that these rows choose."""
+        if self.edges == "all":
+            return None
+        if rows is final:
+            edges = differential_indices(self.connectivity_)
         else:
-            gram = cohort.gram(edges)
-            gram *= self.emphasis**2 - 1
-            gram += cohort.full_gram
-        gram = gram.take(train, axis=1)
-        return (
-            DualLDA.prepare(gram[train], codes[train], design[train], n_features),
-            gram,
-            n_features,
-        )
-
-    def _shrinkages(self, n_subjects: int, n_features: int) -> list[float]:
-        if self.shrinkage != "auto":
-            return [float(self.shrinkage)]
-        return [shrinkage_for(ridge, n_subjects, n_features) for ridge in RIDGES]
-
-    def _tune(
-        self, cohort: Reduced, codes: Array, design: Array, splits: list[Split]
-    ) -> tuple[int, float, Array]:
-        """Return the best shrinkage's position, and the slope and offsets that calibrate it."""
-        scores = np.concatenate(
-            [self._held_out_scores(cohort, codes, design, *split) for split in splits], axis=1
-        )
-        truth = np.concatenate([codes[held_out] for _, held_out in splits])
-        fits = [calibrate(option, truth) for option in scores]
-        best = int(np.argmin([loss for loss, _, _ in fits] + RIDGE_COSTS[: len(fits)] / len(truth)))
-        return best, *fits[best][1:]
-
-    def _held_out_scores(
-        self, cohort: Reduced, codes: Array, design: Array, train: Array, held_out: Array
-    ) -> Array:
-        """LDA's scores, of shape (n_shrinkages, n_held_out, n_groups)."""
-        edges = None
-        if self.edges != "all":
-            pooled = cohort.take(train).pool(codes[train], self.pooling, design[train])
-            differs = differing(self.connectivity_._solve(pooled).precisions, pooled.observed)
-            edges = self._choose(np.flatnonzero(to_edges(differs)))
-        lda, gram, n_features = self._prepare(cohort, codes, design, train, edges)
-        scores = gram @ np.hstack([lda.solve(s) for s in self._shrinkages(len(train), n_features)])
-        slopes = confound_slopes(design[train], scores[train])
-        adjusted = scores[held_out] - slopes[0] - design[held_out] @ slopes[1:]
-        return adjusted.reshape(len(held_out), -1, len(self.classes_)).swapaxes(0, 1)
-
-    def _set_axes(
-        self,
-        cohort: Reduced,
-        rows: Array,
-        edges: Array | None,
-        dual: Array,
-        design: Array,
-        offsets: Array,
-    ) -> None:
-        """Turn weights on subjects into weights on edges and on confounds."""
-        if len(self.classes_) == 2:
-            dual, offsets = np.diff(dual), np.diff(offsets)
-        gain = np.ones(cohort.features.shape[1])
-        if edges is not None:
-            soft = self.selection == "soft"
-            gain *= soft
-            gain[edges] = self.emphasis**2 if soft else 1
-        weights = np.zeros((len(cohort), dual.shape[1]))
-        weights[rows] = dual
-        coef, scores = np.empty((len(gain), dual.shape[1])), np.zeros_like(weights)
-        for columns, single in cohort.centred_features():
-            block = single.astype(float)
-            coef[columns] = gain[columns, None] * (block.T @ weights)
-            scores += block @ coef[columns]
-        slopes = confound_slopes(design, scores[rows])
-        self.feature_means_, self.coef_ = cohort.feature_means, np.ascontiguousarray(coef.T)
-        self.confound_coef_ = -slopes[1:].T
-        self.intercept_ = offsets - slopes[0] - self.coef_ @ self.feature_means_
+            edges = np.flatnonzero(
+                differential_in(self.connectivity_, connectomes[rows], codes[rows], design[rows])
+            )
+        if self.edges == "random":
+            n_edges = count_edges(len(connectomes.atlas))
+            edges = np.sort(
+                check_random_state(self.random_state).permutation(n_edges)[: len(edges)]
+            )
+        return EdgeChoice(edges, self.emphasis if self.selection == "soft" else None)
 
     @property
     def edge_weights_(self) -> Array:
         return np.stack([to_matrix(row) for row in self.coef_])
-
-    def _decide(self, features: Iterable[Array], table: pd.DataFrame) -> Array:
-        adjustment = self.design_.matrix(table) @ self.confound_coef_.T
-        # Rounded as in training, so that a subject scores the same from any route.
-        rows = (row.astype(np.float32) for row in features)
-        with blas_threads():
-            sums = [self.coef_ @ np.where(np.isnan(row), self.feature_means_, row) for row in rows]
-        scores = np.array(sums) + adjustment + self.intercept_
-        return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def decision_function(
         self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None
     ) -> Array:
         """The log-odds of `classes_[1]`; with more than two groups, one column per group."""
         check_is_fitted(self, "coef_")
-        subjects, atlas = check_subjects(unpack(X)[0], self.connectivity_.atlas_)
-        features = subject_features(subjects, atlas, self._feature_settings, self.n_jobs)
-        return self._decide(features, confound_table(confounds, sites, len(subjects)))
+        connectomes = as_connectomes(
+            unpack(X)[0],
+            self.connectivity_.atlas_,
+            self.cov_estimator,
+            smoothing=self.smoothing,
+            n_jobs=self.n_jobs,
+        )
+        check_new_subjects(connectomes)
+        design = self.design_.matrix(confound_table(confounds, sites, len(connectomes)))
+        values = edge_values(connectomes, Measure(self.kind, self.smoothing))
+        rows = (row for _, block in values.by_subjects() for row in block)
+        with blas_threads():
+            # A row at a time, so that a subject scores the same in any company.
+            sums = [self.coef_ @ np.where(np.isnan(row), self.feature_means_, row) for row in rows]
+        scores = np.array(sums) + design @ self.confound_coef_.T + self.intercept_
+        return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_proba(
         self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None
@@ -339,21 +246,31 @@ def probabilities(scores: Array) -> Array:
     )
 
 
-def encode_classes(y: ArrayLike | None, n_subjects: int) -> tuple[Array, Array]:
-    """Groups to compare: at least two, of at least two subjects each."""
-    if y is None:
-        raise ValueError("Comparing groups requires y to be passed, but the target y is None.")
-    classes, codes = encode_groups(y, n_subjects)
-    if classes.dtype.kind == "f":
-        check_classification_targets(classes[codes])
-    if len(classes) < 2:
-        raise ValueError(
-            f"Only one group (one class) was found: {listing(classes)}. At least two are needed; "
-            "check the group labels."
-        )
-    if len(lone := classes[np.bincount(codes) < 2]):
-        raise ValueError(
-            f"Group {listing(map(repr, lone.tolist()))} has only one subject. Check its spelling, "
-            "or leave it out."
-        )
-    return classes, codes
+def networks_like(classifier: DifferentialNetworkClassifier) -> JointKnowledgeConnectivity:
+    """An estimator of networks with the classifier's settings."""
+    model = JointKnowledgeConnectivity()
+    shared = model.get_params().keys() & classifier.get_params(deep=False).keys()
+    return model.set_params(**{name: getattr(classifier, name) for name in shared})
+
+
+def reduce_for(
+    classifier: DifferentialNetworkClassifier, subjects: Any, **options: Any
+) -> Connectomes:
+    """Check the settings, and reduce the subjects to the measures that they call for."""
+    check_choice("kind", classifier.kind, KINDS)
+    check_choice("selection", classifier.selection, ("soft", "hard"))
+    check_choice("edges", classifier.edges, ("differential", "random", "all"))
+    check_number("emphasis", classifier.emphasis, 1, allow_low=True)
+    if classifier.shrinkage != "auto":
+        check_number("shrinkage, unless 'auto',", classifier.shrinkage, 0, 1)
+    options = {"n_jobs": classifier.n_jobs, "verbose": classifier.verbose} | options
+    connectomes = as_connectomes(
+        subjects,
+        atlas_from_arguments(classifier.atlas, classifier.coords, classifier.labels),
+        classifier.cov_estimator,
+        smoothing=classifier.smoothing,
+        **options,
+    )
+    edge_values(connectomes, Measure(classifier.kind, classifier.smoothing))
+    check_region_order(connectomes)
+    return connectomes

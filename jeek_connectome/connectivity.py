@@ -1,6 +1,6 @@
 """The estimator of the groups' networks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,21 +13,35 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .atlas import Atlas, warn_if_misordered
-from .checks import Array, check_choice, check_memory, check_number, listing
-from .confounds import confound_table, design_matrix
-from .covariance import check_estimator
-from .edge_table import edge_table
-from .features import KINDS, edge_features, subject_features
-from .io.atlases import atlas_from_arguments
-from .knowledge import resolve
-from .matrices import edge_mask, to_edges, to_partial_correlation
-from .pooling import POOLINGS, Pooled, pool_subjects
-from .reduced import reduce_cohort
+from .connectomes.container import Connectomes, as_connectomes, edge_values, unpack
+from .connectomes.covariance import SampleCovariance, check_estimator
+from .connectomes.measures import KINDS, Measure, edge_features
+from .connectomes.pooling import (
+    POOLINGS,
+    check_new_subjects,
+    check_region_order,
+    pool,
+    pool_subjects,
+)
+from .connectomes.subjects import check_subjects, warn_missing
+from .design.confounds import confound_table, design_matrix
+from .design.groups import encode_groups
+from .io.atlases.loading import atlas_from_arguments
+from .networks.fitting import (
+    KnowledgeWeights,
+    differential_indices,
+    differing,
+    edge_counts,
+    knowledge_weights,
+    mean_log_likelihood,
+    refit_all,
+    solve_as,
+)
+from .networks.table import edge_table
 from .solver import Solution
-from .solver.path import iterate_path
-from .solver.problem import pack_weights
-from .solver.refit import log_likelihood, refit_precision
-from .subjects import Subject, check_subjects, encode_groups, group_index, unpack, warn_missing
+from .utils.checks import Array, check_choice, check_number, listing
+from .utils.edges import count_edges, edge_mask, to_edges, to_partial_correlation
+from .utils.names import group_index
 
 
 class SubjectsEstimator(BaseEstimator):
@@ -153,7 +167,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
 
         Parameters
         ----------
-        X : list of array-like of shape (n_times, n_regions), or mapping
+        X : list of array-like of shape (n_times, n_regions), Connectomes, or mapping
             One series, or one `Covariance`, per subject; or `{group: subjects}`. An all-NaN
             time point is dropped. A constant or all-NaN region is missing in that subject.
         y : array-like of shape (n_subjects,), optional
@@ -162,76 +176,70 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         sites : array-like of shape (n_subjects,), optional
             With either, each group's covariance is adjusted to the cohort's average.
         """
-        items, y = unpack(X, y)
-        subjects, atlas = self._check_subjects(items)
-        groups, codes = encode_groups(y, len(subjects))
+        subjects, y = unpack(X, y)
+        atlas = self._checked_atlas()
         design = design_matrix(confound_table(confounds, sites, len(subjects)))
-        self._set_knowledge(atlas, groups, self.knowledge)
-        settings = (self.cov_estimator, self.standardize)
-        if design.shape[1]:
-            reduced = reduce_cohort(
-                subjects, atlas, *settings, n_jobs=self.n_jobs, progress=self._progress
+        if isinstance(subjects, Connectomes) or design.shape[1]:
+            connectomes = self._reduce(subjects, atlas)
+            groups, codes = encode_groups(y, len(subjects))
+            atlas, weights = (
+                connectomes.atlas,
+                knowledge_weights(self.knowledge, connectomes.atlas, groups),
             )
-            pooled = reduced.pool(codes, self.pooling, design)
+            pooled = pool(connectomes, codes, self.pooling, design)
+            check_region_order(connectomes)
         else:
+            # One streaming pass, which keeps no subject's matrix.
+            subjects, atlas = check_subjects(subjects, atlas)
+            groups, codes = encode_groups(y, len(subjects))
+            weights = knowledge_weights(self.knowledge, atlas, groups)
             pooled, observed = pool_subjects(
-                subjects, codes, *settings, self.pooling, self.n_jobs, self._progress
+                subjects,
+                codes,
+                self.cov_estimator,
+                self.standardize,
+                self.pooling,
+                self.n_jobs,
+                "Reading subjects" if self.verbose else None,
             )
-            warn_missing(subjects, observed, atlas)
-        self._store(pooled, self._solve(pooled))
-        self._warn_about_regions()
+            warn_missing([subject.name for subject in subjects], observed, atlas)
+            largest = pooled.n_samples.argmax()
+            warn_if_misordered(atlas, pooled.covariance[largest], pooled.n_samples[largest])
+        self._store(atlas, groups, weights, pooled, solve_as(self, pooled, weights))
         return self
 
-    @property
-    def _progress(self) -> str | None:
-        return "Reading subjects" if self.verbose else None
-
-    def _check_subjects(
-        self, items: list[Any], names: Sequence[str] | None = None
-    ) -> tuple[list[Subject], Atlas]:
+    def _checked_atlas(self) -> Atlas | None:
         check_estimator(self.cov_estimator)
         check_choice("pooling", self.pooling, POOLINGS)
         check_choice("kind", self.kind, KINDS)
         check_number("shared_penalty", self.shared_penalty)
-        atlas = atlas_from_arguments(self.atlas, self.coords, self.labels)
-        return check_subjects(items, atlas, names)
+        return atlas_from_arguments(self.atlas, self.coords, self.labels)
 
-    def _set_knowledge(self, atlas: Atlas, groups: Array, knowledge: Any) -> None:
-        check_memory(
-            8 * (4 * len(groups) + 3) * len(atlas) ** 2,
-            f"Fitting {len(groups)} networks of {len(atlas)} regions",
-        )
-        self.atlas_, self.groups_, self.knowledge_ = atlas, groups, resolve(knowledge, atlas)
-        weights: tuple[Any, Any] = (None, None)
-        if self.knowledge_ is not None:
-            weights = self.knowledge_.weights(atlas, groups.tolist())
-        self.individual_weights_, self.shared_weights_ = weights
-
-    def _path(
-        self, pooled: Pooled, alphas: Iterable[float] | None, densities: Iterable[float]
-    ) -> Iterator[Solution]:
-        weights = pack_weights(
-            self.individual_weights_,
-            self.shared_weights_,
-            self.shared_penalty,
-            *pooled.observed.shape,
-        )
-        return iterate_path(
-            pooled.covariances, weights, alphas, densities, self.threshold, pooled.n_samples
+    def _reduce(self, subjects: Any, atlas: Atlas | None) -> Connectomes:
+        return as_connectomes(
+            subjects,
+            atlas,
+            self.cov_estimator,
+            self.standardize,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
         )
 
-    def _solve(self, pooled: Pooled) -> Solution:
-        return next(
-            self._path(pooled, None if self.alpha is None else [self.alpha], [self.density])
-        )
-
-    def _store(self, pooled: Pooled, solution: Solution) -> None:
-        self.covariances_, self.n_samples_ = pooled.covariances, pooled.n_samples
-        self.observed_ = pooled.observed
+    def _store(
+        self,
+        atlas: Atlas,
+        groups: Array,
+        weights: KnowledgeWeights,
+        pooled: SampleCovariance,
+        solution: Solution,
+    ) -> None:
+        self.atlas_, self.groups_ = atlas, groups
+        self.knowledge_, self.individual_weights_, self.shared_weights_ = weights
+        self.covariances_, self.n_samples_, self.observed_ = pooled
         self.precisions_, self.shared_ = solution.precisions, solution.shared
         self.__dict__.pop("individual_", None)
         self.alpha_, self.threshold_ = solution.alpha, solution.threshold
-        self.density_ = float(edge_counts(solution.precisions).mean() / self._n_edges)
+        self.density_ = float(edge_counts(solution.precisions).mean() / count_edges(len(atlas)))
         differs = differing(solution.precisions, pooled.observed)
         self.differential_edges_ = np.argwhere(differs & edge_mask(len(differs)))
 
@@ -239,14 +247,6 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     def individual_(self) -> Array:
         # Made on first use: with a network per subject, it is a third of the model's memory.
         return self.precisions_ - self.shared_
-
-    @property
-    def _n_edges(self) -> int:
-        return len(self.atlas_) * (len(self.atlas_) - 1) // 2
-
-    def _warn_about_regions(self) -> None:
-        largest = self.n_samples_.argmax()
-        warn_if_misordered(self.atlas_, self.covariances_[largest], self.n_samples_[largest])
 
     def differential(self, first: Any = None, second: Any = None) -> Array:
         """The first group's precision minus the second's, of shape (n_regions, n_regions).
@@ -271,30 +271,16 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         -------
         ndarray of shape (n_subjects, n_differential_edges)
         """
-        edges = self._edge_indices()
-        subjects, _ = check_subjects(unpack(X)[0], self.atlas_)
-        settings = (self.cov_estimator, self.standardize, self.kind, False)
-        values = np.stack(
-            [row[edges] for row in subject_features(subjects, self.atlas_, settings, self.n_jobs)]
-        )
+        check_is_fitted(self, "precisions_")
+        edges = differential_indices(self)
+        connectomes = self._reduce(unpack(X)[0], self.atlas_)
+        check_new_subjects(connectomes)
+        values = edge_values(connectomes, Measure(self.kind, dtype="float64")).read(edges)
         if np.isnan(values).any():
             cohort = np.average(self.covariances_, axis=0, weights=self.n_samples_)
             typical = edge_features(cohort, np.ones(len(cohort), dtype=bool), self.kind)
             values = np.where(np.isnan(values), typical[edges], values)
         return values
-
-    def _edge_indices(self) -> Array:
-        """Where the differential edges stand in an edge vector."""
-        check_is_fitted(self, "precisions_")
-        if not len(self.differential_edges_):
-            remedy = "Raise density, lower alpha, or raise shared_penalty."
-            raise ValueError(
-                f"The differential network is empty (alpha={self.alpha_:.3g}, density="
-                f"{self.density_:.3g}, shared_penalty={self.shared_penalty:g}). "
-                + (remedy if len(self.groups_) > 1 else "Fit at least two groups.")
-            )
-        rows, columns = self.differential_edges_.T
-        return rows * (rows - 1) // 2 + columns
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The region pair of each column of `transform`, as "first -- second"."""
@@ -328,54 +314,23 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     def score(self, X: Any, y: ArrayLike | None = None) -> float:
         """The mean log-likelihood per time point under each subject's group's refitted network.
 
+        Series give their empirical covariance, and `Connectomes` the one that they hold.
         Without `y`, all subjects meet the only network, or subject i meets network i.
         """
         check_is_fitted(self, "precisions_")
-        items, y = unpack(X, y)
-        subjects, _ = check_subjects(items, self.atlas_)
+        subjects, y = unpack(X, y)
         if y is None and len(self.groups_) == 1:
             y = np.repeat(self.groups_, len(subjects))
         elif y is None and self.groups_.tolist() != list(range(len(subjects))):
             raise ValueError(f"Pass y, to say who belongs to which of {listing(self.groups_)}.")
         groups, codes = encode_groups(y, len(subjects))
         known = [group_index(self.groups_, group) for group in groups.tolist()]
-        held_out, _ = pool_subjects(subjects, codes, None, self.standardize, "samples", self.n_jobs)
+        if isinstance(subjects, Connectomes):
+            held_out = pool(self._reduce(subjects, self.atlas_), codes)
+        else:
+            subjects = check_subjects(subjects, self.atlas_)[0]
+            held_out, _ = pool_subjects(
+                subjects, codes, None, self.standardize, "samples", self.n_jobs
+            )
         refitted = refit_all(self.covariances_[known], self.precisions_[known])
         return mean_log_likelihood(held_out, refitted)
-
-
-def differing(precisions: Array, observed: Array) -> Array:
-    """Where any two groups that have data on an edge differ: (n_regions, n_regions)."""
-    differs = np.zeros(precisions.shape[1:], dtype=bool)
-    for precision in precisions[1:]:
-        differs |= precision != precisions[0]
-    for region in np.flatnonzero(~observed.all(axis=0)):
-        rows, known = precisions[:, region], observed & observed[:, [region]]
-        highest = rows.max(axis=0, where=known, initial=-np.inf)
-        differs[region] = differs[:, region] = highest > rows.min(
-            axis=0, where=known, initial=np.inf
-        )
-    return differs
-
-
-def edge_counts(precisions: Array) -> Array:
-    return np.array([(np.count_nonzero(m != 0) - len(m)) // 2 for m in precisions])
-
-
-def refit_all(covariances: Array, precisions: Array) -> Array:
-    pairs = zip(covariances, precisions, strict=True)
-    return np.stack(
-        [refit_precision(covariance, precision != 0) for covariance, precision in pairs]
-    )
-
-
-def mean_log_likelihood(data: Pooled, precisions: Array) -> float:
-    """Per time point, over the groups; a region that a group lacks is marginalized out."""
-    scores = []
-    for covariance, observed, precision in zip(
-        data.covariances, data.observed, precisions, strict=True
-    ):
-        inside = np.ix_(observed, observed)
-        marginal = precision if observed.all() else np.linalg.inv(np.linalg.inv(precision)[inside])
-        scores.append(log_likelihood(covariance[inside], marginal))
-    return float(np.average(scores, weights=data.n_samples))

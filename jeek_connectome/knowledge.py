@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 
-from .atlas import Atlas, region_key
-from .checks import Array, check_number, check_symmetric, listing
+from .atlas import Atlas
 from .solver.problem import check_weights
-from .subjects import group_index
+from .utils.checks import Array, check_number, check_symmetric, listing
+from .utils.names import group_index, region_key, several
 
 __all__ = [
     "Anatomical",
@@ -116,7 +116,7 @@ class PerturbedHubs(Knowledge):
 
     def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
         favoured = _favour(_touching(atlas, self.regions), self.strength)
-        present = {group_index(groups, group) for group in _several(self.present_in)}
+        present = {group_index(groups, group) for group in several(self.present_in)}
         individual = [favoured if k in present else 1 / favoured for k in range(len(groups))]
         return np.stack(individual), np.ones_like(favoured)
 
@@ -287,10 +287,6 @@ def _needed(atlas: Atlas, column: str, kind: str) -> Any:
     return values
 
 
-def _several(values: Any) -> list[Any]:
-    return [values] if np.isscalar(values) else list(values)
-
-
 def _classes(labels: Sequence[str]) -> list[list[int]]:
     members: dict[str, list[int]] = {}
     for region, label in enumerate(labels):
@@ -310,7 +306,7 @@ def _together(atlas: Atlas, sets: Iterable[Iterable[Region]]) -> Array:
 
 
 def _touching(atlas: Atlas, regions: Sequence[Region]) -> Array:
-    hubs = np.isin(np.arange(len(atlas)), [atlas.index(region) for region in _several(regions)])
+    hubs = np.isin(np.arange(len(atlas)), [atlas.index(region) for region in several(regions)])
     return hubs[:, None] | hubs
 
 

@@ -1,26 +1,31 @@
 """Choose the penalty and the kind of knowledge from the data."""
 
-import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, check_choice, check_number
-from .confounds import confound_table, design_matrix
-from .connectivity import (
-    JointKnowledgeConnectivity,
+from .connectivity import JointKnowledgeConnectivity
+from .connectomes.container import Connectomes, unpack
+from .connectomes.covariance import SampleCovariance
+from .connectomes.pooling import check_region_order, pool
+from .design.confounds import confound_table, design_matrix
+from .design.groups import encode_groups
+from .design.splits import encode_families, make_splits
+from .networks.fitting import (
+    KnowledgeWeights,
     edge_counts,
+    knowledge_weights,
     mean_log_likelihood,
     refit_all,
+    solve_path,
 )
-from .parallel import parallel_map
-from .pooling import Pooled
-from .reduced import Reduced, reduce_cohort
-from .splits import encode_families, make_splits
-from .subjects import encode_groups, unpack
+from .solver.edges import Solution
+from .utils.checks import Array, check_choice, check_number
+from .utils.parallel import parallel_map
 
 
 class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
@@ -117,8 +122,8 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         """
         check_choice("criterion", self.criterion, ("likelihood", "ebic"))
         check_number("ebic_gamma", self.ebic_gamma, allow_low=True)
-        items, y = unpack(X, y)
-        subjects, atlas = self._check_subjects(items)
+        subjects, y = unpack(X, y)
+        atlas = self._checked_atlas()
         groups, codes = encode_groups(y, len(subjects))
         design = design_matrix(confound_table(confounds, sites, len(subjects)))
         kinds = (
@@ -129,16 +134,18 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
             raise ValueError(
                 "Give at least one kind of knowledge, and a list of densities or alphas."
             )
-        reduced = reduce_cohort(
-            subjects, atlas, self.cov_estimator, self.standardize, n_jobs=self.n_jobs
+        connectomes = self._reduce(subjects, atlas)
+        folds = self._folds(connectomes, codes, encode_families(families, len(codes)))
+        candidates = [knowledge_weights(kind, connectomes.atlas, groups) for kind in kinds]
+        solve = partial(solve_path, shared_penalty=self.shared_penalty, threshold=self.threshold)
+        score = partial(
+            _score_path,
+            solve=partial(solve, alphas=self.alphas, densities=self.densities),
+            ebic_gamma=self.ebic_gamma if self.criterion == "ebic" else None,
         )
-        folds = self._folds(reduced, codes, encode_families(families, len(codes)))
-        candidates = [copy.copy(self) for _ in kinds]
-        for candidate, knowledge in zip(candidates, kinds, strict=True):
-            candidate._set_knowledge(atlas, groups, knowledge)
         tasks = [(i, j) for i in range(len(kinds)) for j in range(len(folds))]
         progress = "Scoring paths" if self.verbose else None
-        paths = parallel_map(_score_path, (candidates, folds), tasks, self.n_jobs, progress)
+        paths = parallel_map(score, (candidates, folds), tasks, self.n_jobs, progress)
         scores = np.reshape(list(paths), (len(kinds), len(folds), -1)).swapaxes(1, 2)
         params = [{"knowledge": knowledge, name: value} for knowledge in kinds for value in grid]
         self._store_search(params, scores.reshape(len(params), -1))
@@ -150,20 +157,21 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
                 "beyond.",
                 stacklevel=2,
             )
-        self._set_knowledge(atlas, groups, self.best_params_["knowledge"])
-        pooled = reduced.pool(codes, self.pooling, design)
-        self._store(
-            pooled, next(self._path(pooled, None if self.alphas is None else [best], [best]))
+        weights = candidates[scores.mean(axis=2).argmax() // len(grid)]
+        pooled = pool(connectomes, codes, self.pooling, design)
+        path = solve(
+            pooled, weights, alphas=None if self.alphas is None else [best], densities=[best]
         )
-        self._warn_about_regions()
+        self._store(connectomes.atlas, groups, weights, pooled, next(path))
+        check_region_order(connectomes)
         return self
 
     def _folds(
-        self, reduced: Reduced, codes: Array, families: Array | None
-    ) -> list[tuple[Pooled, Pooled, Array]]:
+        self, connectomes: Connectomes, codes: Array, families: Array | None
+    ) -> list[tuple[SampleCovariance, SampleCovariance, Array]]:
         """Each fold's training covariances, its held-out ones, and the groups held out."""
         if self.criterion == "ebic":
-            pooled = reduced.pool(codes, self.pooling)
+            pooled = pool(connectomes, codes, self.pooling)
             return [(pooled, pooled, np.unique(codes))]
         if np.bincount(codes).min() < 2:
             raise ValueError(
@@ -174,8 +182,8 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
             if len(np.unique(codes[train])) <= codes.max():
                 raise ValueError("A training fold lacks a group. Use a stratified splitter.")
             present, test_codes = np.unique(codes[test], return_inverse=True)
-            training = reduced.take(train).pool(codes[train], self.pooling)
-            folds.append((training, reduced.take(test).pool(test_codes, self.pooling), present))
+            training = pool(connectomes[train], codes[train], self.pooling)
+            folds.append((training, pool(connectomes[test], test_codes, self.pooling), present))
         return folds
 
     def _store_search(self, params: list[dict[str, Any]], scores: Array) -> None:
@@ -190,14 +198,19 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         self.best_params_, self.best_score_ = params[mean.argmax()], float(mean.max())
 
 
-def _score_path(shared: tuple[list[Any], list[Any]], task: tuple[int, int]) -> list[float]:
-    model, (training, held_out, present) = shared[0][task[0]], shared[1][task[1]]
+def _score_path(
+    shared: tuple[list[KnowledgeWeights], list[Any]],
+    task: tuple[int, int],
+    solve: Callable[..., Iterator[Solution]],
+    ebic_gamma: float | None,
+) -> list[float]:
+    weights, (training, held_out, present) = shared[0][task[0]], shared[1][task[1]]
     scores = []
-    for solution in model._path(training, model.alphas, model.densities):
-        refitted = refit_all(training.covariances[present], solution.precisions[present])
+    for solution in solve(training, weights):
+        refitted = refit_all(training.covariance[present], solution.precisions[present])
         score = mean_log_likelihood(held_out, refitted)
-        if model.criterion == "ebic":
-            cost = np.log(training.n_samples) + 4 * model.ebic_gamma * np.log(len(model.atlas_))
+        if ebic_gamma is not None:
+            cost = np.log(training.n_samples) + 4 * ebic_gamma * np.log(len(solution.shared))
             score = 2 * training.n_samples.sum() * score - edge_counts(solution.precisions) @ cost
         scores.append(score)
     return scores

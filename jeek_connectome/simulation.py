@@ -12,10 +12,10 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 from sklearn.metrics import f1_score, roc_auc_score
 
-from .checks import Array, check_choice, check_count, check_number
-from .io.atlases import load_atlas
+from .io.atlases.loading import load_atlas
 from .io.cohort import Cohort
-from .matrices import to_edges
+from .utils.checks import Array, check_choice, check_count, check_number
+from .utils.edges import to_edges
 
 __all__ = ["Networks", "edge_auc", "edge_f1", "make_cohort", "make_networks", "sample"]
 

@@ -10,8 +10,8 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_va
 
 from jeek_connectome import Covariance, evaluate
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
-from jeek_connectome.lda import calibrate
 from jeek_connectome.simulation import make_cohort
+from jeek_connectome.solver.lda import calibrate
 
 
 @pytest.fixture(scope="module")

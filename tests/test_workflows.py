@@ -3,7 +3,6 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-import baselines
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ from conftest import unavailable
 from numpy.testing import assert_allclose
 
 from jeek_connectome.simulation import make_networks, sample
+from workflows.experiments import baselines
 
 WORKFLOWS = Path(__file__).parents[1] / "workflows"
 OUTPUTS = {
@@ -30,12 +30,15 @@ def test_quick_mode(name, tmp_path, monkeypatch):
     if name in ("benchmark", "brain", "hubs") and not find_spec("gglasso"):
         unavailable("needs the peers extra")
     monkeypatch.setattr(sys, "argv", [name, "--quick", "--jobs", "1", "--out", str(tmp_path)])
-    runpy.run_path(str(WORKFLOWS / f"{name}.py"), run_name="__main__")
+    script = "benchmarks/run" if name == "benchmark" else f"experiments/{name}"
+    runpy.run_path(str(WORKFLOWS / f"{script}.py"), run_name="__main__")
     assert all((tmp_path / output).stat().st_size for output in OUTPUTS[name])
     assert len(pd.read_csv(tmp_path / OUTPUTS[name][0], sep="\t")) >= 4
 
 
-@pytest.mark.parametrize("path", sorted(WORKFLOWS.glob("example_*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(WORKFLOWS.glob("examples/*.py")), ids=lambda path: path.stem
+)
 def test_examples(path, tmp_path, monkeypatch, capsys, no_figures):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")

@@ -1,1 +1,1 @@
-"""Files to a cohort, and results to files."""
+"""Read users' files."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..checks import check_choice
+from ..utils.checks import check_choice
 from .cohort import Cohort, load_cohort
 
 ATLASES = ("dosenbach160", "aal", "cc200", "cc400", "ez", "ho", "tt")

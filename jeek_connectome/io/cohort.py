@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas
-from ..checks import Array, check_choice, check_memory, check_number, listing
-from ..notes import noting
-from .atlases import load_atlas
-from .discovery import check_one_variant, distinct_runs, find_files, is_image
-from .images import DENOISING, Extractor, confounds_file, default_cache
-from .layout import ORIENTATIONS, Layout, decide_layout
-from .roster import Roster, make_roster
-from .runs import Inspection, StoredSeries, inspect_files
+from ..utils.checks import Array, check_choice, check_memory, check_number, listing
+from ..utils.names import several
+from ..utils.notes import noting
+from .atlases.loading import load_atlas
+from .participants.roster import Roster, make_roster
+from .series.discovery import check_one_variant, distinct_runs, find_files, is_image
+from .series.images import DENOISING, Extractor, confounds_file, default_cache
+from .series.layout import ORIENTATIONS, Layout, decide_layout
+from .series.runs import Inspection, StoredSeries, inspect_files
 from .tables import typed_column, unify_spelling
 
 
@@ -128,10 +129,10 @@ def load_cohort(
     check_choice("orientation", orientation, ORIENTATIONS)
     check_choice("denoise", denoise, DENOISING)
     with noting() as notes:
-        files = find_files(series, _several(match), skip=[participants, atlas, *ignore])
+        files = find_files(series, several(match), skip=[participants, atlas, *ignore])
         regions = None if atlas is None else load_atlas(atlas, encoding=encoding)
         roster = make_roster(
-            files, participants, group, id_column, groups, _several(where), encoding
+            files, participants, group, id_column, groups, several(where), encoding
         )
         check_one_variant([files[path] for paths in roster.files.values() for path in paths])
         runs = {
@@ -166,10 +167,6 @@ def load_cohort(
     table = pd.DataFrame({i: typed_column(rows.iloc[:, i]) for i in range(rows.shape[1])})
     table = table.set_axis(rows.columns, axis=1)
     return Cohort(loaded, labels, list(runs), layout.aliased_atlas, table, roster.excluded, notes)
-
-
-def _several(values: str | Sequence[str]) -> list[str]:
-    return [values] if isinstance(values, str) else list(values)
 
 
 def _extractor(

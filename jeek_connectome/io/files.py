@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
-from ..checks import check_memory
+from ..utils.checks import check_memory
 
 MAX_FILE_BYTES = 2**30  # a table or series, on disk and unpacked
 MAX_IMAGE_BYTES = 2**36  # an image's values, as doubles

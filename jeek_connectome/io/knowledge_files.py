@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..atlas import Atlas, region_key
-from ..checks import listing
+from ..atlas import Atlas
+from ..utils.checks import listing
+from ..utils.names import region_key
 from .files import reading, suffix
-from .series import SERIES_SUFFIXES, read_grid
+from .series.formats import SERIES_SUFFIXES, read_grid
 from .tables import read_sheets
 
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..atlas import region_key
-from ..checks import listing
+from ..utils.checks import listing
+from ..utils.names import region_key
 from .files import check_archive, check_file, read_text, suffix
 
 Row = tuple[int, list[str]]  # a line number and its cells

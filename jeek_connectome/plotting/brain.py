@@ -1,14 +1,18 @@
 """Networks on the brain, through nilearn."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from ..checks import Array
+from ..utils.checks import Array
 from .source import DIVERGING, Network, as_network, strongest
+
+if TYPE_CHECKING:
+    from nilearn.plotting.displays import OrthoProjector
+    from nilearn.plotting.html_connectome import ConnectomeView
 
 
 def _coordinates(network: Network) -> Array:
@@ -17,7 +21,9 @@ def _coordinates(network: Network) -> Array:
     return np.array(network.model.atlas_.coords)
 
 
-def plot_connectome(source: Any, network: Any = None, *, n_edges: int | None = 40) -> Any:
+def plot_connectome(
+    source: Any, network: Any = None, *, n_edges: int | None = 40
+) -> "OrthoProjector":
     """Draw a network's `n_edges` largest edges on the glass brain.
 
     Returns
@@ -57,7 +63,9 @@ def plot_connectome(source: Any, network: Any = None, *, n_edges: int | None = 4
     return display
 
 
-def view_connectome(source: Any, network: Any = None, *, n_edges: int | None = 100) -> Any:
+def view_connectome(
+    source: Any, network: Any = None, *, n_edges: int | None = 100
+) -> "ConnectomeView":
     """Nilearn's interactive 3-D view of a network.
 
     Returns

@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ..atlas import Atlas
-from ..checks import Array
-from ..connectivity import differing, edge_counts
+from ..connectomes.covariance import SampleCovariance
+from ..inference.comparison import LEVEL
 from ..knowledge import describe
-from ..pooling import Pooled
-from ..study.inference import LEVEL
-from ..subjects import group_index
+from ..networks.fitting import differing, edge_counts, model_weights, solve_path
+from ..utils.checks import Array
+from ..utils.edges import count_edges
+from ..utils.names import group_index
 from .source import (
     COLOURS,
     DIVERGING,
@@ -144,7 +145,7 @@ def plot_weights(source: Any, group: Any = None) -> Figure:
 def plot_path(source: Any) -> Figure:
     """Draw how many edges each penalty keeps, and mark the model's."""
     model = as_model(source)
-    pooled = Pooled(model.covariances_, model.n_samples_, model.observed_)
+    pooled = SampleCovariance(model.covariances_, model.n_samples_, model.observed_)
     rows = [
         (
             solution.alpha,
@@ -152,13 +153,19 @@ def plot_path(source: Any) -> Figure:
             np.count_nonzero(solution.shared) / 2,
             np.count_nonzero(np.tril(differing(solution.precisions, pooled.observed), -1)),
         )
-        for solution in model._path(pooled, None, np.geomspace(0.002, 0.6, 20))
+        for solution in solve_path(
+            pooled,
+            model_weights(model),
+            shared_penalty=model.shared_penalty,
+            threshold=model.threshold,
+            densities=np.geomspace(0.002, 0.6, 20),
+        )
     ]
     alphas, *counts = np.array(rows).T
     figure, axis = new_figure(6.4, 4.2, "Penalty path")
     labels = ("per group, on average", "shared", "differential")
     for count, label, colour, line in zip(counts, labels, COLOURS, ("-", "--", "-."), strict=False):
-        axis.plot(alphas, count / model._n_edges, line, color=colour, label=label)
+        axis.plot(alphas, count / count_edges(len(model.atlas_)), line, color=colour, label=label)
     axis.axvline(model.alpha_, color="0.4", linestyle=":", label="this model")
     axis.set(
         xscale="log", xlabel="Penalty (alpha)", ylabel="Share of possible edges", ylim=(0, None)

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
+from ..results.results import Results
 from ..study.evaluation import Evaluation
 from ..study.folds import LABELS, MODEL
-from ..study.results import Results
 from .source import COLOURS, group_name, new_figure, opened, text
 
 

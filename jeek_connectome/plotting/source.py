@@ -10,10 +10,10 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
-from ..checks import Array
 from ..connectivity import JointKnowledgeConnectivity
-from ..study.results import Results, load_results
-from ..subjects import group_index
+from ..results.results import Results, load_results
+from ..utils.checks import Array
+from ..utils.names import group_index
 
 # Okabe and Ito's palette, and a diverging map, both legible with red-green colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

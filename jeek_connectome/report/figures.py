@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib import pyplot as plt
 
 from .. import plotting
-from ..study.results import Results
+from ..results.results import Results
 
 _MOST_GROUPS = 6
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ..inference.comparison import LEVEL
 from ..study.folds import LABELS
-from ..study.inference import LEVEL
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..features import PARTIAL_SHRINKAGE
+from ..connectomes.measures import PARTIAL_SHRINKAGE
+from ..inference.comparison import LEVEL
+from ..results.results import Results
 from ..study.folds import LABELS, MODEL
-from ..study.inference import LEVEL
-from ..study.results import Results
 from . import findings
 
 _MOST_EDGES = 300

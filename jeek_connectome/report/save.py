@@ -1,15 +1,16 @@
 """Save a study with its figures and report."""
 
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..io.folder import SUMMARY, check_writable, write_folder
-from ..study.results import Results, write_data
+from ..results.folder import SUMMARY, check_writable, write_folder
+from ..results.results import Results, write_data
 
 REPORT = "report.html"
 
 
-def save_results(results: Results, folder: Any, *, overwrite: bool = False) -> Path:
+def save_results(results: Results, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
     """Write a results folder, whole or not at all.
 
     Parameters

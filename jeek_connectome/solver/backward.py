@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
-from ..checks import Array, check_number
-from ..matrices import to_edges
+from ..utils.checks import Array, check_number
+from ..utils.edges import to_edges
 
 
 def backward_maps(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..checks import Array, check_number
+from ..utils.checks import Array, check_number
 from .problem import EdgeWeights
 
 

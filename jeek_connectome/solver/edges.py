@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, check_number
-from ..matrices import to_edges, to_matrix
+from ..utils.checks import Array, check_number
+from ..utils.edges import to_edges, to_matrix
 from .problem import TIE_TOLERANCE, EdgeWeights, check_stack, pack_weights
 
 

@@ -1,1 +1,1 @@
-"""Evaluation, inference, and the whole study."""
+"""Cross-validation, and the whole study."""

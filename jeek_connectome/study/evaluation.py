@@ -1,19 +1,22 @@
 """Cross-validate the classifier beside its controls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
-from ..checks import Array, check_count
-from ..classifier import DifferentialNetworkClassifier
-from ..parallel import parallel_map
-from ..subjects import check_subjects, unpack
-from .design import Sample, warn_if_confounded
-from .folds import CONTROLS, MODEL, Contest, Fold, make_folds, predict_fold
+from ..classifier import DifferentialNetworkClassifier, reduce_for
+from ..connectomes.container import Connectomes, unpack
+from ..design.subjects import Design, warn_if_confounded
+from ..results.results import prediction_columns
+from ..utils.checks import Array, check_count
+from ..utils.parallel import parallel_map
+from .folds import CONTROLS, MODEL, Fold, make_folds, original_series, predict_fold
 from .metrics import HeldOut, estimates, resampled_counts, scores
 
 
@@ -63,8 +66,6 @@ def evaluate(
 ) -> Evaluation:
     """Cross-validate a classifier, and its controls on the same folds.
 
-    Each subject is reduced once, so this is much faster than `cross_val_score`.
-
     Parameters
     ----------
     classifier : DifferentialNetworkClassifier
@@ -90,59 +91,81 @@ def evaluate(
     -------
     Evaluation
     """
-    items, y = unpack(X, y)
-    sample = Sample.check(y, len(items), confounds, sites, families)
-    plan = Plan(cv, n_repeats, sample.positive(positive), n_permutations, random_state, n_jobs)
-    folds = plan.folds(sample)
-    cohort = clone(classifier).set_params(n_jobs=n_jobs)._reduce(items)
-    warn_if_confounded(sample, cohort.n_samples)
-    subjects = check_subjects(items, cohort.atlas)[0] if tangent else None
-    return run_evaluation(Contest(cohort, classifier, subjects), sample, folds, plan, controls)
+    subjects, y = unpack(X, y)
+    design = Design.check(y, len(subjects), confounds, sites, families)
+    protocol = Protocol(
+        cv=cv,
+        n_repeats=n_repeats,
+        positive=design.positive(positive),
+        controls=controls,
+        tangent=tangent,
+        n_permutations=n_permutations,
+        seed=random_state,
+        n_jobs=n_jobs,
+    )
+    protocol.folds(design)  # refuses a bad split before the subjects are read
+    connectomes = reduce_for(classifier, subjects, n_jobs=n_jobs)
+    warn_if_confounded(design, connectomes.n_samples)
+    return cross_validate(classifier, connectomes, design, protocol, subjects)
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """How a classifier is evaluated: the arguments of `evaluate`."""
+
     cv: Any
     n_repeats: int
     positive: int
+    controls: bool = True
+    tangent: bool
     n_permutations: int
     seed: int
     n_jobs: int | None
     verbose: int = 0
 
-    def folds(self, sample: Sample) -> list[Fold]:
+    def folds(self, design: Design) -> list[Fold]:
         check_count("n_permutations", self.n_permutations, 0)
-        return make_folds(self.cv, self.n_repeats, sample, check_count("The seed", self.seed, 0))
+        return make_folds(self.cv, self.n_repeats, design, check_count("The seed", self.seed, 0))
 
 
-def run_evaluation(
-    contest: Contest, sample: Sample, folds: list[Fold], plan: Plan, controls: bool = True
+def cross_validate(
+    classifier: DifferentialNetworkClassifier,
+    connectomes: Connectomes,
+    design: Design,
+    protocol: Protocol,
+    subjects: Any,
 ) -> Evaluation:
-    names: tuple[str, ...] = (MODEL, "majority", *(CONTROLS if controls else ()))
-    names += ("confounds_only",) if sample.confounds.shape[1] else ()
-    names += ("tangent",) if contest.subjects else ()
-    tasks = [(sample, fold, names) for fold in folds]
-    progress = "Cross-validating" if plan.verbose else None
-    results = list(parallel_map(predict_fold, contest, tasks, plan.n_jobs, progress))
+    """`subjects` are those that `connectomes` were made from, for the tangent pipeline."""
+    folds = protocol.folds(design)
+    names: tuple[str, ...] = (MODEL, "majority", *(CONTROLS if protocol.controls else ()))
+    names += ("confounds_only",) if design.confounds.shape[1] else ()
+    names += ("tangent",) if protocol.tangent else ()
+    series = original_series(subjects, connectomes) if protocol.tangent else None
+    predict = partial(predict_fold, classifier, connectomes, design, names=names, series=series)
+    progress = "Cross-validating" if protocol.verbose else None
+    results = list(parallel_map(call, predict, folds, protocol.n_jobs, progress))
     chances = {name: np.vstack([result[name] for result in results]) for name in names}
-    held_out = _held_out(sample, folds)
+    held_out = _held_out(design, folds)
 
-    counts = resampled_counts(sample.units, np.random.default_rng([plan.seed, 1]))
-    draws = {name: scores(held_out, chances[name], plan.positive, counts) for name in names}
+    counts = resampled_counts(design.units, np.random.default_rng([protocol.seed, 1]))
+    draws = {name: scores(held_out, chances[name], protocol.positive, counts) for name in names}
     summary: dict[str, Any] = estimates(draws[MODEL]) | {
-        "positive_group": str(sample.classes[plan.positive]),
-        "cv": plan.cv
-        if isinstance(plan.cv, str)
+        "positive_group": str(design.classes[protocol.positive]),
+        "cv": protocol.cv
+        if isinstance(protocol.cv, str)
         else "stratified"
-        if np.isscalar(plan.cv)
+        if np.isscalar(protocol.cv)
         else "custom",
         "n_folds": len(folds),
         "n_repeats": folds[-1].repeat + 1,
         "controls": {},
-        "sites": _by_site(sample, held_out, chances[MODEL], plan.positive, counts),
-        "n_permutations": plan.n_permutations,
+        "sites": _by_site(design, held_out, chances[MODEL], protocol.positive, counts),
+        "n_permutations": protocol.n_permutations,
         "permutation_p": _permutation_p(
-            contest, sample, plan, draws[MODEL]["balanced_accuracy"][0]
+            partial(_balanced_accuracy, classifier, connectomes, protocol),
+            design,
+            protocol,
+            draws[MODEL]["balanced_accuracy"][0],
         ),
     }
     for name in names[1:]:
@@ -152,25 +175,25 @@ def run_evaluation(
         summary["controls"][name] = estimates(draws[name]) | {
             "model_minus_control": estimates(lead)
         }
-    tables = {name: _table(sample, held_out, chances[name]) for name in names}
+    tables = {name: _table(design, held_out, chances[name]) for name in names}
     others = pd.concat([tables[name].assign(model=name) for name in names[1:]], ignore_index=True)
     return Evaluation(summary, tables[MODEL], others)
 
 
-def _held_out(sample: Sample, folds: list[Fold]) -> HeldOut:
+def _held_out(design: Design, folds: list[Fold]) -> HeldOut:
     subjects, sizes = np.concatenate([f.test for f in folds]), [len(f.test) for f in folds]
     numbers, repeats = np.repeat([range(len(folds)), [f.repeat for f in folds]], sizes, axis=1)
-    return HeldOut(subjects, sample.codes[subjects], numbers, repeats)
+    return HeldOut(subjects, design.codes[subjects], numbers, repeats)
 
 
 def _by_site(
-    sample: Sample, held_out: HeldOut, chances: Array, positive: int, counts: Array
+    design: Design, held_out: HeldOut, chances: Array, positive: int, counts: Array
 ) -> dict[str, Any]:
-    if sample.sites is None:
+    if design.sites is None:
         return {}
     results = {}
-    for site in np.unique(sample.sites[held_out.subjects]):
-        rows = sample.sites[held_out.subjects] == site
+    for site in np.unique(design.sites[held_out.subjects]):
+        rows = design.sites[held_out.subjects] == site
         # A site has too few subjects in one fold for an AUC, so its folds are pooled.
         local = replace(held_out.take(rows), folds=held_out.repeats[rows])
         draws = scores(local, chances[rows], positive, counts)
@@ -178,37 +201,41 @@ def _by_site(
     return results
 
 
-def _permutation_p(contest: Contest, sample: Sample, plan: Plan, observed: float) -> float | None:
+def _permutation_p(
+    score: Callable[[Design], float], design: Design, protocol: Protocol, observed: float
+) -> float | None:
     """The share of relabelled cohorts whose balanced accuracy reaches the one observed."""
-    if not plan.n_permutations:
+    if not protocol.n_permutations:
         return None
-    orders = sample.permutations(plan.n_permutations, np.random.default_rng([plan.seed, 2]))
-    tasks = [(replace(sample, codes=sample.codes[order]), plan) for order in orders]
-    progress = "Permuting labels" if plan.verbose else None
-    shared = replace(contest, subjects=None)
-    null = np.array(list(parallel_map(_balanced_accuracy, shared, tasks, plan.n_jobs, progress)))
+    orders = design.permutations(protocol.n_permutations, np.random.default_rng([protocol.seed, 2]))
+    tasks = [replace(design, codes=design.codes[order]) for order in orders]
+    progress = "Permuting labels" if protocol.verbose else None
+    null = np.array(list(parallel_map(call, score, tasks, protocol.n_jobs, progress)))
     return float(1 + np.count_nonzero(~(null < observed - 1e-12))) / (1 + len(null))
 
 
-def _balanced_accuracy(contest: Contest, task: tuple[Sample, Plan]) -> float:
-    sample, plan = task
-    folds = plan.folds(sample)
-    chances = np.vstack([predict_fold(contest, (sample, fold, (MODEL,)))[MODEL] for fold in folds])
-    once = np.ones((1, len(sample.codes)))
-    return scores(_held_out(sample, folds), chances, plan.positive, once)["balanced_accuracy"][0]
+def _balanced_accuracy(
+    classifier: DifferentialNetworkClassifier,
+    connectomes: Connectomes,
+    protocol: Protocol,
+    design: Design,
+) -> float:
+    folds = protocol.folds(design)
+    chances = np.vstack(
+        [predict_fold(classifier, connectomes, design, fold, [MODEL])[MODEL] for fold in folds]
+    )
+    once = np.ones((1, len(design.codes)))
+    return scores(_held_out(design, folds), chances, protocol.positive, once)["balanced_accuracy"][
+        0
+    ]
 
 
-def prediction_columns(classes: Array, chances: Array) -> dict[str, Array]:
-    columns = {f"probability_{group}": chances[:, k] for k, group in enumerate(classes)}
-    return {"predicted": classes[chances.argmax(axis=1)], **columns}
-
-
-def _table(sample: Sample, held_out: HeldOut, chances: Array) -> pd.DataFrame:
+def _table(design: Design, held_out: HeldOut, chances: Array) -> pd.DataFrame:
     table = {"subject": held_out.subjects, "repeat": held_out.repeats, "fold": held_out.folds}
-    if sample.sites is not None:
-        table["site"] = sample.sites[held_out.subjects]
+    if design.sites is not None:
+        table["site"] = design.sites[held_out.subjects]
     table |= {
-        "group": sample.classes[held_out.codes],
-        **prediction_columns(sample.classes, chances),
+        "group": design.classes[held_out.codes],
+        **prediction_columns(design.classes, chances),
     }
     return pd.DataFrame(table).sort_values(["repeat", "subject"], ignore_index=True)

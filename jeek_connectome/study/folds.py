@@ -1,20 +1,22 @@
 """The outer folds of an evaluation, and every model's predictions on one of them."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import copy
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LogisticRegression
 
-from ..checks import Array, check_choice, check_count, listing
-from ..classifier import DifferentialNetworkClassifier, probabilities
-from ..confounds import Design
-from ..covariance import centre
-from ..reduced import Reduced
-from ..splits import make_splits
-from ..subjects import Subject
-from .design import Sample
+from ..classifier import DifferentialNetworkClassifier
+from ..connectomes.container import Connectomes
+from ..connectomes.subjects import Subject, check_subjects
+from ..design.confounds import ConfoundCoding
+from ..design.splits import make_splits
+from ..design.subjects import Design
+from ..utils.checks import Array, check_choice, check_count, listing
+from ..utils.reuse import reusing
+from ..utils.signals import centre
 
 MODEL = "model"
 _VARIANTS: dict[str, dict[str, Any]] = {
@@ -42,7 +44,7 @@ class Fold(NamedTuple):
     validation: Array | None = None  # in the paper's thirds, positions within `train`
 
 
-def make_folds(cv: Any, n_repeats: int, sample: Sample, seed: int) -> list[Fold]:
+def make_folds(cv: Any, n_repeats: int, design: Design, seed: int) -> list[Fold]:
     if isinstance(cv, str):
         check_choice("cv, unless a number or a splitter,", cv, ("site", "thirds"))
     if check_count("n_repeats", n_repeats, 1) > 1 and (cv == "site" or not np.isscalar(cv)):
@@ -52,37 +54,37 @@ def make_folds(cv: Any, n_repeats: int, sample: Sample, seed: int) -> list[Fold]
     folds = []
     for repeat in range(n_repeats):
         if cv == "site":
-            folds += _leave_site_out(sample)
+            folds += _leave_site_out(design)
         elif cv == "thirds":
             parts = [
-                test for _, test in make_splits(3, sample.codes, sample.families, seed + repeat)
+                test for _, test in make_splits(3, design.codes, design.families, seed + repeat)
             ]
             train = np.concatenate(parts[:-1])
             folds.append(Fold(repeat, train, parts[-1], np.arange(len(parts[0]), len(train))))
         else:
-            splits = make_splits(cv, sample.codes, sample.families, seed + repeat, sample.sites)
+            splits = make_splits(cv, design.codes, design.families, seed + repeat, design.sites)
             folds += [Fold(repeat, train, test) for train, test in splits]
     if not np.isscalar(cv):
         folds = _number_repeats(folds)
     for fold in folds:
-        counts = np.bincount(sample.codes[fold.train], minlength=len(sample.classes))
+        counts = np.bincount(design.codes[fold.train], minlength=len(design.classes))
         if counts.min() < 2:
             raise ValueError(
                 "A training set would have fewer than 2 subjects of "
-                f"{listing(sample.classes[counts < 2])}. "
+                f"{listing(design.classes[counts < 2])}. "
                 "Leave that group out, add subjects, or split in another way."
             )
     return folds
 
 
-def _leave_site_out(sample: Sample) -> list[Fold]:
-    if sample.sites is None:
+def _leave_site_out(design: Design) -> list[Fold]:
+    if design.sites is None:
         raise ValueError("Leaving one site out needs each subject's site. Give sites, or --site.")
     folds = []
-    for site in np.unique(sample.sites):
-        barred = inside = sample.sites == site
-        if sample.families is not None:
-            barred = np.isin(sample.families, sample.families[inside])
+    for site in np.unique(design.sites):
+        barred = inside = design.sites == site
+        if design.families is not None:
+            barred = np.isin(design.families, design.families[inside])
         folds.append(Fold(0, np.flatnonzero(~barred), np.flatnonzero(inside)))
     return folds
 
@@ -99,63 +101,91 @@ def _number_repeats(folds: list[Fold]) -> list[Fold]:
     return numbered
 
 
-@dataclass(frozen=True)
-class Contest:
-    """What all folds share."""
-
-    cohort: Reduced
-    classifier: DifferentialNetworkClassifier
-    subjects: list[Subject] | None = None  # the series, if nilearn's tangent pipeline competes
-
-
-def predict_fold(contest: Contest, task: tuple[Sample, Fold, tuple[str, ...]]) -> dict[str, Array]:
+def predict_fold(
+    classifier: DifferentialNetworkClassifier,
+    connectomes: Connectomes,
+    design: Design,
+    fold: Fold,
+    names: Sequence[str],
+    series: list[Subject] | None = None,
+) -> dict[str, Array]:
     """Each named model's probabilities for the fold's test subjects."""
-    sample, fold, names = task
-    known, unknown = sample.take(fold.train), sample.confounds.iloc[fold.test]
-    training = contest.cohort.take(fold.train)
-    shares = np.bincount(known.codes) / len(known.codes)
+    known, unknown = design[fold.train], design[fold.test]
     results = {}
     densities: dict[str, float] = {}
-    for name in names:
-        if name in _VARIANTS:
-            model = clone(contest.classifier).set_params(**_VARIANTS[name])
-            if name == "no_knowledge" and contest.classifier.alpha is not None:
-                # A penalty has the scale of its weights, so the control matches the density.
-                model.set_params(density=densities[MODEL])
-            if fold.validation is not None:
-                first = np.setdiff1d(np.arange(len(fold.train)), fold.validation)
-                model.set_params(cv=[(first, fold.validation)], refit=False)
-            model._fit_reduced(
-                training, known.classes, known.codes, known.confounds, known.families
-            )
-            densities[name] = model.connectivity_.density_
-            features = contest.cohort.features[contest.cohort.rows[fold.test]]
-            results[name] = probabilities(model._decide(features, unknown))
-        elif name == "tangent":
-            results[name] = _tangent(contest.subjects or [], known.codes, fold)
-        elif (
-            name == "confounds_only"
-            and (design := Design.learn(known.confounds)).matrix(unknown).size
-        ):
-            regression = LogisticRegression(max_iter=1000).fit(
-                design.matrix(known.confounds), known.codes
-            )
-            results[name] = regression.predict_proba(design.matrix(unknown))
-        else:
-            results[name] = np.tile(shares, (len(fold.test), 1))
+    with reusing():
+        for name in names:
+            if name in _VARIANTS:
+                model = _variant(classifier, name, fold, densities.get(MODEL))
+                model.fit(connectomes[fold.train], known.groups, **known.metadata)
+                densities[name] = model.connectivity_.density_
+                results[name] = model.predict_proba(connectomes[fold.test], **unknown.adjustment)
+            elif name == "tangent":
+                results[name] = _tangent(connectomes, series, known.codes, fold)
+            else:
+                results[name] = _without_brains(known, unknown, name == "confounds_only")
     return results
 
 
-def _tangent(subjects: list[Subject], codes: Array, fold: Fold) -> Array:
-    """Nilearn's recommended pipeline, which takes no confounds."""
+def _variant(
+    classifier: DifferentialNetworkClassifier, name: str, fold: Fold, density: float | None
+) -> DifferentialNetworkClassifier:
+    # The reduced cohort carries the atlas, which need not be copied or read again.
+    bare = copy.copy(classifier).set_params(atlas=None, coords=None, labels=None)
+    model = clone(bare).set_params(n_jobs=None, verbose=0, **_VARIANTS[name])
+    if name == "no_knowledge" and classifier.alpha is not None:
+        # A penalty has the scale of its weights, so the control matches the model's density.
+        model.set_params(density=density)
+    if fold.validation is not None:
+        first = np.setdiff1d(np.arange(len(fold.train)), fold.validation)
+        model.set_params(cv=[(first, fold.validation)], refit=False)
+    return model
+
+
+def _without_brains(known: Design, unknown: Design, use_confounds: bool) -> Array:
+    """The training groups' shares, or a logistic regression on the confounds."""
+    coding = ConfoundCoding.learn(known.confounds)
+    if use_confounds and (terms := coding.matrix(unknown.confounds)).size:
+        regression = LogisticRegression(max_iter=1000)
+        return regression.fit(coding.matrix(known.confounds), known.codes).predict_proba(terms)
+    return np.tile(np.bincount(known.codes) / len(known), (len(unknown), 1))
+
+
+class _GivenCovariance(BaseEstimator):
+    """Hands nilearn a subject's covariance in place of estimating one."""
+
+    def fit(self, X: Array) -> Self:
+        self.covariance_ = X
+        return self
+
+
+def _tangent(
+    connectomes: Connectomes, series: list[Subject] | None, codes: Array, fold: Fold
+) -> Array:
+    """Nilearn's recommended pipeline, which takes no confounds.
+
+    Its Ledoit-Wolf shrinkage needs the series. Without them, each covariance is shrunk by 0.1.
+    """
     from nilearn.connectome import ConnectivityMeasure
+    from sklearn.covariance import shrunk_covariance
     from sklearn.pipeline import make_pipeline
 
-    train, test = (
-        [centre(subjects[i].load(), subjects[i].name)[0] for i in rows]
-        for rows in (fold.train, fold.test)
-    )
+    def inputs(rows: Array) -> list[Array]:
+        if series is None:
+            return list(shrunk_covariance(connectomes[rows].covariances(), 0.1))
+        return [centre(series[i].load(), series[i].name)[0] for i in rows]
+
     measure = ConnectivityMeasure(kind="tangent", vectorize=True, discard_diagonal=True)
-    pipeline = make_pipeline(measure, LogisticRegression(max_iter=1000)).fit(train, codes)
+    if series is None:
+        measure.set_params(cov_estimator=_GivenCovariance())
+    pipeline = make_pipeline(measure, LogisticRegression(max_iter=1000))
+    test = inputs(fold.test)
     # It refuses a lone subject, so the first is scored twice.
-    return pipeline.predict_proba([test[0], *test])[1:]
+    return pipeline.fit(inputs(fold.train), codes).predict_proba([test[0], *test])[1:]
+
+
+def original_series(subjects: Any, connectomes: Connectomes) -> list[Subject] | None:
+    """The series behind a reduced cohort, if they are at hand."""
+    if isinstance(subjects, Connectomes) or not connectomes.store.from_series:
+        return None
+    return check_subjects(subjects, connectomes.atlas, connectomes.ids)[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
+from ..utils.checks import Array
 
 N_BOOTSTRAP = 1000
 

@@ -11,21 +11,20 @@ import pandas as pd
 from sklearn.base import clone
 
 from .. import __version__
-from ..checks import Array, check_count
-from ..classifier import DifferentialNetworkClassifier
-from ..edge_table import edge_table
+from ..classifier import DifferentialNetworkClassifier, reduce_for
+from ..connectomes.container import Connectomes
+from ..design.subjects import Design, warn_if_confounded
+from ..inference.comparison import LEVEL, Comparison, Inference, check_contrast, run_tests
 from ..io.cohort import Cohort
 from ..io.tables import find_column
 from ..knowledge import describe
-from ..matrices import to_edges
-from ..notes import noting
-from ..reduced import Reduced
-from ..subjects import check_subjects
-from .design import Sample, warn_if_confounded
-from .evaluation import Plan, run_evaluation
-from .folds import Contest
-from .inference import LEVEL, Comparison, Tests, check_contrast, edge_values, run_tests
-from .results import FORMAT_VERSION, Results
+from ..networks.table import edge_table
+from ..results.results import Results
+from ..results.schema import FORMAT_VERSION
+from ..utils.checks import Array, check_count
+from ..utils.edges import to_edges
+from ..utils.notes import noting
+from .evaluation import Protocol, cross_validate
 from .stability import selection_frequency
 
 _PACKAGES = ("nilearn", "nibabel", "numpy", "pandas", "scikit-learn", "scipy")
@@ -90,44 +89,44 @@ def run_study(
         cohort, [confounds] if isinstance(confounds, str) else confounds, site, family
     )
     given = [cohort.participants[name] if name else None for name in columns.values()]
-    sample = Sample.check(cohort.groups, len(cohort), *given)
-    plan = Plan(
-        cv,
-        n_repeats,
-        sample.positive(positive),
-        n_accuracy_permutations,
-        random_state,
-        n_jobs,
-        verbose,
+    design = Design.check(cohort.groups, len(cohort), *given)
+    protocol = Protocol(
+        cv=cv,
+        n_repeats=n_repeats,
+        positive=design.positive(positive),
+        tangent=tangent,
+        n_permutations=n_accuracy_permutations,
+        seed=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
     )
-    tests = Tests(test_kind, n_permutations, component_threshold, random_state, n_jobs, verbose)
-    pairs = [check_contrast(sample, contrast) for contrast in contrasts]
-    folds = plan.folds(sample)
+    tests = Inference(
+        kind=test_kind,
+        n_permutations=n_permutations,
+        forming_p=component_threshold,
+        seed=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    pairs = [check_contrast(design, contrast) for contrast in contrasts]
+    protocol.folds(design)  # refuses a bad split before the subjects are read
     check_count("n_resamples", n_resamples, 0)
 
     with noting() as notes:
-        reduced = model._reduce(cohort.series, cohort.ids)
+        connectomes = reduce_for(model, cohort.series, ids=cohort.ids)
         model.set_params(n_jobs=None, verbose=0)
-        balance = warn_if_confounded(sample, reduced.n_samples)
+        balance = warn_if_confounded(design, connectomes.n_samples)
         _warn_about_blanks(
             cohort.participants[[*columns["confounds"], *filter(None, [columns["site"]])]]
         )
-        # Fitted on a view, so that the cohort does not keep, and send to workers, its Gram matrix.
-        everyone = reduced.take(np.arange(len(reduced)))
-        model._fit_reduced(
-            everyone, sample.classes, sample.codes, sample.confounds, sample.families
-        )
-        del everyone
-        networks = model.connectivity_
-        networks._warn_about_regions()
-        subjects = check_subjects(cohort.series, reduced.atlas, cohort.ids)[0] if tangent else None
-        evaluation = run_evaluation(Contest(reduced, clone(model), subjects), sample, folds, plan)
-        comparisons = _compare(reduced, sample, plan.positive, pairs, tests)
+        networks = model.fit(connectomes, design.groups, **design.metadata).connectivity_
+        evaluation = cross_validate(model, connectomes, design, protocol, cohort.series)
+        comparisons = _compare(connectomes, design, protocol.positive, pairs, tests)
         extra = {}
         if n_resamples:
             progress = "Resampling subjects" if verbose else None
             extra["selection_frequency"] = selection_frequency(
-                networks, reduced, sample, n_resamples, random_state, n_jobs, progress
+                networks, connectomes, design, n_resamples, random_state, n_jobs, progress
             )
 
     summary = {
@@ -135,12 +134,12 @@ def run_study(
         "simulated": cohort.simulated,
         "n_subjects": len(cohort),
         "groups": dict(
-            zip(map(str, sample.classes), np.bincount(sample.codes).tolist(), strict=True)
+            zip(map(str, design.classes), np.bincount(design.codes).tolist(), strict=True)
         ),
         "atlas": {
-            "name": reduced.atlas.name,
-            "n_regions": len(reduced.atlas),
-            "source": reduced.atlas.source,
+            "name": connectomes.atlas.name,
+            "n_regions": len(connectomes.atlas),
+            "source": connectomes.atlas.source,
         },
         "networks": {
             "knowledge": describe(networks.knowledge_),
@@ -170,7 +169,7 @@ def run_study(
         )
     }
     tables["edges"] = _edges(model, comparisons, extra)
-    tables["subjects"] = _subjects(cohort, sample, reduced)
+    tables["subjects"] = _subjects(cohort, design, connectomes)
     for name in ("network_pairs", "components") if comparisons else ():
         parts = [getattr(c, name).assign(contrast=_label(c)) for c in comparisons]
         tables[name] = pd.concat(parts, ignore_index=True)
@@ -199,16 +198,19 @@ def _warn_about_blanks(table: pd.DataFrame) -> None:
 
 
 def _compare(
-    cohort: Reduced, sample: Sample, positive: int, pairs: list[tuple[int, int]], tests: Tests
+    connectomes: Connectomes,
+    design: Design,
+    positive: int,
+    pairs: list[tuple[int, int]],
+    tests: Inference,
 ) -> list[Comparison]:
     """The main test, then each contrast."""
     if not tests.n_permutations:
         return []
-    values = edge_values(cohort, tests)
     chosen = (
-        [(positive, 1 - positive)] if len(sample.classes) == 2 else [None, *dict.fromkeys(pairs)]
+        [(positive, 1 - positive)] if len(design.classes) == 2 else [None, *dict.fromkeys(pairs)]
     )
-    return [run_tests(values, cohort.atlas, sample, pair, tests) for pair in chosen]
+    return [run_tests(connectomes, design, pair, tests) for pair in chosen]
 
 
 def _label(comparison: Comparison) -> str:
@@ -239,14 +241,14 @@ def _edges(model: Any, comparisons: list[Comparison], extra: dict[str, Array]) -
     )
 
 
-def _subjects(cohort: Cohort, sample: Sample, reduced: Reduced) -> pd.DataFrame:
-    names = np.array(reduced.atlas.names)
-    table = {"subject": cohort.ids, "group": sample.classes[sample.codes]}
-    if sample.sites is not None:
-        table["site"] = sample.sites
-    missing = ["; ".join(names[~observed]) for observed in reduced.observed]
+def _subjects(cohort: Cohort, design: Design, connectomes: Connectomes) -> pd.DataFrame:
+    names = np.array(connectomes.atlas.names)
+    table = {"subject": cohort.ids, "group": design.classes[design.codes]}
+    if design.sites is not None:
+        table["site"] = design.sites
+    missing = ["; ".join(names[~observed]) for observed in connectomes.observed]
     return pd.DataFrame(
-        table | {"n_times": reduced.n_samples.astype(int), "missing_regions": missing}
+        table | {"n_times": connectomes.n_samples.astype(int), "missing_regions": missing}
     )
 
 

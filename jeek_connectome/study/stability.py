@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ..checks import Array
-from ..confounds import design_matrix
-from ..connectivity import JointKnowledgeConnectivity, differing
-from ..matrices import to_edges
-from ..parallel import batches, parallel_map
-from ..reduced import Reduced
-from .design import Sample
+from ..connectivity import JointKnowledgeConnectivity
+from ..connectomes.container import Connectomes
+from ..design.confounds import design_matrix
+from ..design.subjects import Design
+from ..networks.fitting import differential_in
+from ..utils.checks import Array
+from ..utils.parallel import batches, parallel_map
 
 
 def selection_frequency(
     model: JointKnowledgeConnectivity,
-    cohort: Reduced,
-    sample: Sample,
+    connectomes: Connectomes,
+    design: Design,
     n_resamples: int,
     seed: int,
     n_jobs: int | None,
@@ -22,23 +22,22 @@ def selection_frequency(
 ) -> Array:
     """The share of half-cohorts in which each edge is differential, (n_edges,)."""
     rng = np.random.default_rng([seed, 4])
-    units = sample.units
-    by_group = [np.unique(units[sample.codes == code]) for code in range(len(sample.classes))]
+    units = design.units
+    by_group = [np.unique(units[design.codes == code]) for code in range(len(design.classes))]
     halves = []
     for _ in range(n_resamples):
         drawn = [rng.permutation(members)[: (len(members) + 1) // 2] for members in by_group]
         halves.append(np.flatnonzero(np.isin(units, np.concatenate(drawn))))
     tasks = [halves[batch] for batch in batches(n_resamples, 10)]
-    shared = (model, cohort, sample.codes, design_matrix(sample.confounds))
+    shared = (model, connectomes, design.codes, design_matrix(design.confounds))
     return np.sum(list(parallel_map(_count, shared, tasks, n_jobs, progress)), axis=0) / n_resamples
 
 
 def _count(
-    shared: tuple[JointKnowledgeConnectivity, Reduced, Array, Array], halves: list[Array]
+    shared: tuple[JointKnowledgeConnectivity, Connectomes, Array, Array], halves: list[Array]
 ) -> Array:
-    model, cohort, codes, design = shared
-    counts = np.zeros(cohort.covariances.shape[1], dtype=int)
-    for rows in halves:
-        pooled = cohort.take(rows).pool(codes[rows], model.pooling, design[rows])
-        counts += to_edges(differing(model._solve(pooled).precisions, pooled.observed))
-    return counts
+    model, connectomes, codes, design = shared
+    found = [
+        differential_in(model, connectomes[rows], codes[rows], design[rows]) for rows in halves
+    ]
+    return np.sum(found, axis=0)

@@ -1,0 +1,1 @@
+"""The classifier's features and tuning, as plain functions."""

@@ -1,0 +1,32 @@
+"""The command line, and its exit codes."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .arguments import build_parser
+
+
+def _show_warning(message: Any, *details: Any, **options: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0, 1 for bad input, or 130 if interrupted; argparse exits with 2 for bad usage."""
+    args = build_parser().parse_args(argv)
+    os.environ["MPLBACKEND"] = "Agg"
+    try:
+        from .commands import execute
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            execute(args)
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"error: {str(error) or 'Out of memory.'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier results are untouched.", file=sys.stderr)
+        return 130
+    return 0

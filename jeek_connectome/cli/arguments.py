@@ -1,0 +1,186 @@
+"""The command line's arguments."""
+
+import argparse
+from pathlib import Path
+
+from .. import __version__
+
+
+def _commas(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _number_or_word(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _add_selection(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("choosing subjects").add_argument
+    add("--groups", nargs="+", metavar="GROUP", help="keep only these groups")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help="as in 'age<18' or 'site!=A,B'",
+    )
+    add("--skip-bad", action="store_true", help="go on without files that cannot be used")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("series", nargs="+", metavar="SERIES", help="folders, files or globs")
+    add = parser.add_argument_group("reading files").add_argument
+    add("--id", dest="id_column", metavar="COLUMN", help="the id column, if several could be")
+    add(
+        "--match",
+        action="append",
+        default=[],
+        metavar="WORD",
+        help="keep paths with it, as in task-rest",
+    )
+    add("--orientation", default="auto", choices=["auto", "time-by-regions", "regions-by-time"])
+    add("--encoding", help="the code page of files that are not Unicode")
+    add("--denoise", default="auto", help="for images: auto, none, simple, scrubbing or compcor")
+    add("--radius", type=float, default=5.0, help="for images: the spheres' radius in mm (5)")
+    add("--cache-dir", type=Path, metavar="DIR", help="for images: where extracted series are kept")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("networks").add_argument
+    add("--density", type=float, default=0.08, help="the share of edges that a group keeps (0.08)")
+    add("--alpha", type=float, help="the penalty, in place of --density")
+    add("--threshold", type=_number_or_word, default="auto", help="the paper's v (auto)")
+    add(
+        "--shared-penalty",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help="below 1, groups pull together (1)",
+    )
+    add("--cov-estimator", metavar="NAME", help="empirical, ledoit-wolf, oas, kendall or spearman")
+    add("--pooling", default="samples", choices=["samples", "subjects"], help="what weighs equally")
+    add = parser.add_argument_group("knowledge (several kinds multiply)").add_argument
+    add(
+        "--knowledge",
+        metavar="KIND",
+        help="none, dist, dist^2, anatomical, networks, 'dist*networks'",
+    )
+    add("--hubs", type=_commas, metavar="A,B", help="regions that are hubs in every group")
+    add("--perturbed-hubs", nargs=2, metavar=("GROUP", "A,B"), help="hubs in that group only")
+    add("--known-edges", type=Path, metavar="FILE", help="a table of pairs of regions")
+    add("--structural", type=Path, metavar="FILE", help="a structural connectome")
+    add("--weights", type=Path, metavar="FILE", help="a weight matrix; low favours an edge")
+    add("--strength", type=float, default=4.0, help="trust in hubs, edges and tracts (4)")
+    add = parser.add_argument_group("classifier").add_argument
+    add(
+        "--selection",
+        default="soft",
+        choices=["soft", "hard"],
+        help="hard keeps only differential edges",
+    )
+    add("--kind", default="sqrt", choices=["sqrt", "correlation", "partial correlation"])
+    add("--no-smoothing", dest="smoothing", action="store_false")
+
+
+def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None:
+    _add_selection(parser)
+    _add_model(parser)
+    add = parser.add_argument_group("statistics").add_argument
+    add("--positive", metavar="GROUP", help="the group that sensitivity and signs refer to")
+    add(
+        "--confounds",
+        nargs="+",
+        type=_commas,
+        default=[],
+        metavar="COLUMN",
+        help="as in age sex motion",
+    )
+    add("--site", default=site, metavar="COLUMN", help="adjust for site, and permute within it")
+    add("--family", metavar="COLUMN", help="keep relatives or repeated scans together")
+    add("--cv", type=_number_or_word, default=10, help="a number of folds, site or thirds (10)")
+    add("--repeats", type=int, default=1, metavar="N", help="of the folds or thirds (1)")
+    add("--tangent", action="store_true", help="also run nilearn's tangent pipeline (slow)")
+    add(
+        "--accuracy-permutations",
+        type=int,
+        default=0,
+        metavar="N",
+        help="for the accuracy's p-value (0)",
+    )
+    add("--permutations", type=int, default=1000, metavar="N", help="for the group tests (1000)")
+    add(
+        "--contrast",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar="GROUP",
+        help="also test this pair",
+    )
+    add(
+        "--test-kind",
+        default="partial correlation",
+        choices=["partial correlation", "correlation", "sqrt"],
+    )
+    add(
+        "--component-threshold",
+        type=float,
+        default=0.001,
+        metavar="P",
+        help="forms components (0.001)",
+    )
+    add("--resamples", type=int, default=100, metavar="N", help="for selection frequencies (100)")
+    add("--seed", type=int, default=0, help="fixes every result (0)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="jeek-connectome",
+        description="Compare groups' brain networks with JEEK.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    demo, run, abide, predict = (
+        commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for name, purpose in (
+            ("demo", "Study a simulated cohort."),
+            ("run", "Study your own cohort."),
+            ("abide", "Study ABIDE I, downloading what is missing."),
+            ("predict", "Classify new subjects with saved results."),
+        )
+    )
+    demo.add_argument("--out", type=Path, default=Path("jeek-demo"), metavar="DIR")
+
+    run.add_argument("--participants", required=True, metavar="FILE", help="CSV, TSV or xlsx")
+    run.add_argument("--group", required=True, metavar="COLUMN")
+    run.add_argument("--atlas", metavar="NAME_OR_FILE", help="a built-in name, a table or an image")
+    run.add_argument("--atlas-labels", metavar="FILE", help="the label table of an atlas image")
+    _add_reading(run)
+    _add_study(run)
+
+    abide.add_argument("--atlas", default="dosenbach160", help="or aal, cc200, cc400, ez, ho, tt")
+    abide.add_argument("--data-dir", type=Path, metavar="DIR", help="nilearn's data folder")
+    abide.add_argument("--pipeline", default="cpac", choices=["cpac", "ccs", "dparsf", "niak"])
+    abide.add_argument("--band-pass", action="store_true")
+    abide.add_argument("--global-signal", action="store_true", help="with global signal regression")
+    abide.add_argument("--all-subjects", action="store_true", help="ignore the quality ratings")
+    _add_study(abide, site="SITE_ID")
+
+    predict.add_argument("results", type=Path, metavar="RESULTS")
+    predict.add_argument("--participants", metavar="FILE", help="needed if the model has confounds")
+    predict.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    predict.add_argument("--skip-bad", action="store_true")
+    _add_reading(predict)
+
+    for command in (run, abide):
+        command.add_argument("--out", type=Path, required=True, metavar="DIR")
+    for command in (demo, run, abide, predict):
+        command.add_argument("--overwrite", action="store_true", help="replace earlier results")
+        command.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
+        command.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    return parser

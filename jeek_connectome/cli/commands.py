@@ -1,0 +1,128 @@
+"""Carry the command line's arguments to the library."""
+
+import sys
+from argparse import Namespace
+from contextlib import nullcontext
+from functools import reduce
+from typing import Any
+
+from .. import knowledge
+from ..atlas import Atlas
+from ..classifier import DifferentialNetworkClassifier
+from ..io.abide import load_abide
+from ..io.atlases.loading import load_atlas
+from ..io.cohort import Cohort, load_cohort
+from ..io.files import replacing
+from ..io.knowledge_files import read_edges, read_matrix, region_position
+from ..report.findings import findings
+from ..report.save import check_output, save_results
+from ..results.results import Results, load_results
+from ..results.tsv import write_tsv
+from ..simulation import make_cohort
+from ..study.run import run_study
+from ..utils.parallel import dask_scheduler
+
+_READING = "id_column match orientation encoding denoise radius cache_dir"
+_MODEL = "density alpha threshold shared_penalty cov_estimator pooling selection kind smoothing"
+
+
+def execute(args: Namespace) -> None:
+    if args.command != "predict":
+        check_output(args.out, args.overwrite)
+    with dask_scheduler(args.scheduler) if args.scheduler else nullcontext():
+        if args.command == "predict":
+            return _predict(args)
+        results = _demo(args) if args.command == "demo" else _study(args, _cohort(args))
+    report = save_results(results, args.out, overwrite=args.overwrite)
+    for question, (answer, detail) in findings(results.summary).items():
+        print(f"{question} {answer}\n    {detail}")
+    print(f"Report: {report}")
+
+
+def _pick(args: Namespace, names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names.split()}
+
+
+def _loading(args: Namespace) -> dict[str, Any]:
+    return {"skip_bad": args.skip_bad, "lazy": True, "n_jobs": args.jobs, "verbose": 1}
+
+
+def _demo(args: Namespace) -> Results:
+    print("The demo's cohort is simulated, with 20 planted differences.")
+    return run_study(make_cohort(random_state=0)[0], cv=5, n_jobs=args.jobs, verbose=1)
+
+
+def _cohort(args: Namespace) -> Cohort:
+    options = _loading(args) | _pick(args, "groups where")
+    if args.command == "abide":
+        options |= _pick(args, "pipeline band_pass global_signal")
+        return load_abide(
+            args.atlas, args.data_dir, quality_checked=not args.all_subjects, **options
+        )
+    atlas = args.atlas
+    if args.atlas_labels:
+        atlas = load_atlas(atlas, args.atlas_labels, encoding=args.encoding)
+    inputs = [args.atlas_labels, args.weights, args.structural, args.known_edges]
+    options |= _pick(args, _READING) | {"ignore": [path for path in inputs if path]}
+    return load_cohort(args.series, args.participants, args.group, atlas, **options)
+
+
+def _knowledge(args: Namespace, atlas: Atlas) -> Any:
+    def regions(names: list[str]) -> list[int]:
+        return [region_position(name, atlas) for name in names]
+
+    encoding = getattr(args, "encoding", None)
+    kinds = [args.knowledge] if args.knowledge else []
+    if args.hubs:
+        kinds.append(knowledge.CoHubs(regions(args.hubs), args.strength))
+    if args.perturbed_hubs:
+        group, hubs = args.perturbed_hubs
+        kinds.append(knowledge.PerturbedHubs(regions(hubs.split(",")), group, args.strength))
+    if args.known_edges:
+        kinds.append(
+            knowledge.KnownEdges(read_edges(args.known_edges, atlas, encoding), args.strength)
+        )
+    if args.structural:
+        kinds.append(knowledge.Structural(read_matrix(args.structural, encoding), args.strength))
+    if args.weights:
+        kinds.append(knowledge.Matrix(read_matrix(args.weights, encoding)))
+    return reduce(knowledge.Product, kinds or ["auto"])
+
+
+def _study(args: Namespace, cohort: Cohort) -> Results:
+    classifier = DifferentialNetworkClassifier(
+        knowledge=_knowledge(args, cohort.atlas), random_state=args.seed, **_pick(args, _MODEL)
+    )
+    return run_study(
+        cohort,
+        classifier,
+        confounds=[name for names in args.confounds for name in names],
+        n_repeats=args.repeats,
+        n_accuracy_permutations=args.accuracy_permutations,
+        n_permutations=args.permutations,
+        contrasts=args.contrast,
+        n_resamples=args.resamples,
+        random_state=args.seed,
+        n_jobs=args.jobs,
+        verbose=1,
+        **_pick(args, "site family positive cv tangent test_kind component_threshold"),
+    )
+
+
+def _predict(args: Namespace) -> None:
+    if args.out and args.out.exists() and not args.overwrite:
+        raise ValueError(f"{args.out} exists. Choose another file, or use --overwrite.")
+    results = load_results(args.results)
+    results.classifier.set_params(n_jobs=args.jobs)
+    options = _loading(args) | _pick(args, _READING)
+    cohort = load_cohort(
+        args.series, args.participants, None, results.connectivity.atlas_, **options
+    )
+    for subject, reason in cohort.excluded.items():
+        print(f"excluded: {subject} {reason}", file=sys.stderr)
+    predictions = results.predict(cohort)
+    if args.out is None:
+        write_tsv(predictions, sys.stdout)
+        return
+    with replacing(args.out) as draft:
+        write_tsv(predictions, draft)

@@ -1,0 +1,1 @@
+"""From series or matrices to a cohort that is reduced once."""

@@ -1,0 +1,195 @@
+"""A cohort reduced once, which estimators, folds and tests reuse."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..atlas import Atlas
+from ..io.atlases.loading import load_atlas
+from ..utils.checks import Array, check_choice, listing
+from ..utils.edges import to_matrix
+from .arrays import EdgeValues
+from .covariance import check_estimator
+from .measures import KINDS, Measure
+from .store import Store
+from .subjects import as_list, check_same_regions, check_subjects, warn_missing
+
+
+class Connectomes:
+    """Subjects reduced to what each gives alone: a covariance, a sample count, its regions.
+
+    The estimators, `evaluate` and `compare_groups` take it wherever they take time series. It
+    indexes like an array, without copying, so scikit-learn's splitters can divide it. A measure
+    is derived from the covariances on first use, and kept. It knows no label.
+
+    Parameters
+    ----------
+    X : list of array-like of shape (n_times, n_regions), or of Covariance
+        Each is read once, here.
+    atlas : anything that `load_atlas` takes, optional
+        An estimator without an atlas of its own uses this one.
+    cov_estimator, standardize
+        As in `JointKnowledgeConnectivity`. An estimator must have the same values.
+    smoothing : bool, default=True
+        Also keep the covariance of each smoothed series, which the classifier uses.
+    ids : sequence of str, optional
+        The subjects' names, for messages.
+    n_jobs : int, optional
+    verbose : int, default=0
+        If positive, show progress on a terminal.
+
+    Attributes
+    ----------
+    atlas : Atlas
+    ids : list of str
+    n_samples : ndarray of shape (n_subjects,)
+    observed : ndarray of shape (n_subjects, n_regions)
+        False for a region that is constant or empty in a subject.
+    shape : tuple
+        (n_subjects, n_regions, n_regions)
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        atlas: Any = None,
+        *,
+        cov_estimator: Any = None,
+        standardize: bool = True,
+        smoothing: bool = True,
+        ids: Sequence[str] | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        check_estimator(cov_estimator)
+        if isinstance(X, Mapping | Connectomes):
+            raise ValueError(f"X must be a list of subjects; got {type(X).__name__}.")
+        items = as_list(X)
+        if ids is not None and len(ids) != len(items):
+            raise ValueError(f"There are {len(ids)} ids but X holds {len(items)} subjects.")
+        regions = None if atlas is None else load_atlas(atlas)
+        subjects, self.atlas = check_subjects(items, regions, None if ids is None else list(ids))
+        self.store = Store(subjects, cov_estimator, standardize, smoothing, n_jobs, verbose)
+        self.rows = np.arange(len(subjects))
+        warn_missing(self.ids, self.observed, self.atlas)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, subjects: Any) -> "Connectomes":
+        """A subset; a single position gives a cohort of one."""
+        subset = copy.copy(self)
+        subset.rows = np.atleast_1d(self.rows[subjects])
+        return subset
+
+    def __repr__(self) -> str:
+        return f"Connectomes({len(self)} subjects, {len(self.atlas)} regions)"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self), len(self.atlas), len(self.atlas)
+
+    @property
+    def ids(self) -> list[str]:
+        return self.store.ids[self.rows].tolist()
+
+    @property
+    def n_samples(self) -> Array:
+        return self.store.n_samples[self.rows]
+
+    @property
+    def observed(self) -> Array:
+        return self.store.observed[self.rows]
+
+    def covariances(self) -> Array:
+        """The matrices, (n_subjects, n_regions, n_regions), zero where a region is missing."""
+        edges = EdgeValues(self.store.covariances[False], self.rows).read()
+        return np.stack(list(map(to_matrix, edges, self.store.variances[False][self.rows])))
+
+    def measure(self, kind: str = "correlation", smoothing: bool = False) -> Array:
+        """Connectivity of shape (n_subjects, n_edges), in single precision, NaN where missing.
+
+        `kind` and `smoothing` are those of `DifferentialNetworkClassifier`.
+        """
+        check_choice("kind", kind, KINDS)
+        return edge_values(self, Measure(kind, bool(smoothing))).read()
+
+
+def edge_values(connectomes: Connectomes, measure: Measure) -> EdgeValues:
+    return EdgeValues(connectomes.store.measure(measure), connectomes.rows)
+
+
+def unpack(X: Any, y: ArrayLike | None = None) -> tuple[Any, ArrayLike | None]:
+    """Return `Connectomes` or a list of subjects, and their labels; X may map groups to them."""
+    if isinstance(X, Connectomes):
+        return X, y
+    if not isinstance(X, Mapping):
+        return _joined(as_list(X)), y
+    if y is not None:
+        raise ValueError("X is a mapping from groups to subjects, so leave out y.")
+    members = {group: as_list(subjects) for group, subjects in X.items()}
+    if empty := [group for group, subjects in members.items() if not subjects]:
+        raise ValueError(f"Group {listing(map(repr, empty))} has no subjects. Remove it.")
+    labels = [group for group, subjects in members.items() for _ in subjects]
+    return _joined([subject for subjects in members.values() for subject in subjects]), labels
+
+
+def _joined(items: list[Any]) -> Any:
+    """Subsets of one `Connectomes` as one; other subjects as they are."""
+    stores = {item.store if isinstance(item, Connectomes) else None for item in items}
+    if stores <= {None}:
+        return items
+    if len(stores) > 1:
+        raise ValueError("X mixes Connectomes with other subjects. Reduce them all together.")
+    joined = copy.copy(items[0])
+    joined.rows = np.concatenate([item.rows for item in items])
+    return joined
+
+
+def as_connectomes(
+    subjects: Any,
+    atlas: Atlas | None,
+    cov_estimator: Any = None,
+    standardize: bool = True,
+    smoothing: bool = False,
+    **options: Any,
+) -> Connectomes:
+    """Reduce a list of subjects, or check that `Connectomes` were reduced in this way."""
+    if not isinstance(subjects, Connectomes):
+        return Connectomes(
+            subjects,
+            atlas,
+            cov_estimator=cov_estimator,
+            standardize=standardize,
+            smoothing=smoothing,
+            **options,
+        )
+    if not len(subjects):
+        raise ValueError("X holds no subjects.")
+    for name, wanted, found in (
+        (
+            "cov_estimator",
+            cov_estimator or "empirical",
+            subjects.store.cov_estimator or "empirical",
+        ),
+        ("standardize", bool(standardize), bool(subjects.store.standardize)),
+    ):
+        if repr(wanted) != repr(found):
+            raise ValueError(
+                f"These Connectomes were made with {name}={found!r}, but the estimator has "
+                f"{wanted!r}. Give both the same value."
+            )
+    return on_atlas(subjects, atlas)
+
+
+def on_atlas(connectomes: Connectomes, atlas: Atlas | None) -> Connectomes:
+    """The same subjects, described by an atlas of the same regions."""
+    if atlas is None or atlas is connectomes.atlas:
+        return connectomes
+    check_same_regions(connectomes.atlas, atlas)
+    described = copy.copy(connectomes)
+    described.atlas = atlas
+    return described

@@ -1,0 +1,139 @@
+"""Reduce one subject's series to a covariance and a sample count."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.covariance import OAS, LedoitWolf
+
+from ..io.matrices.covariance import Covariance
+from ..utils.checks import Array, check_choice
+from ..utils.edges import to_correlation
+from ..utils.parallel import batches
+from ..utils.signals import MIN_TIME_POINTS, centre
+from .subjects import Subject
+
+_SHRINKAGE_ESTIMATORS = {"ledoit-wolf": LedoitWolf, "oas": OAS}
+ESTIMATOR_NAMES = ("empirical", *_SHRINKAGE_ESTIMATORS, "kendall", "spearman")
+
+
+class SampleCovariance(NamedTuple):
+    """One subject's covariance, or with a first axis each group's."""
+
+    covariance: Array  # (..., n_regions, n_regions)
+    n_samples: Any  # (...)
+    observed: Array  # (..., n_regions)
+
+
+def check_estimator(estimator: Any) -> None:
+    if estimator is not None and not hasattr(estimator, "fit"):
+        check_choice("cov_estimator, unless a scikit-learn estimator,", estimator, ESTIMATOR_NAMES)
+
+
+def subject_covariance(
+    subject: Subject, estimator: Any = None, standardize: bool = True, smoothing: bool = False
+) -> tuple[SampleCovariance, Array | None]:
+    """Read a subject once, for its covariance and, if asked, that of its smoothed series.
+
+    Both are zero wherever a region is missing.
+    """
+    if isinstance(subject.data, Covariance):
+        return _precomputed(subject, standardize), None
+    series, observed = centre(subject.load(), subject.name, standardize)
+    plain = SampleCovariance(_covariance(series, observed, estimator), len(series), observed)
+    if not smoothing:
+        return plain, None
+    padded = np.concatenate([series[:1], series, series[-1:]])
+    smooth = padded[:-2] + 2 * series + padded[2:]
+    return plain, _covariance(*centre(smooth, subject.name), estimator)
+
+
+@np.errstate(all="ignore")
+def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
+    """The sum of standardized empirical scatters, with each subject's count and mask.
+
+    The fast path of a default fit. A few subjects at a time share one product, and their means
+    are taken out of the sum, which spares a pass over each series.
+    """
+    shifts = np.zeros((len(subjects), subjects[0].n_regions))
+    observed, counts = np.ones(shifts.shape, dtype=bool), []
+    total: Any = None
+    for part in batches(len(subjects), 3):
+        series = [subject.load() for subject in subjects[part]]
+        stack, filled = np.empty((sum(map(len, series)), shifts.shape[1])), 0
+        for i, values in enumerate(series, part.start):
+            shift = (np.ones(len(values)) @ values) / np.sqrt(len(values))
+            squares = np.einsum("ij,ij->j", values, values)
+            spread = squares - shift * shift
+            # Large means would cancel digits; gaps and constant regions fail this test too.
+            if len(values) >= MIN_TIME_POINTS and (100 * spread > squares).all():
+                scale = np.sqrt(len(values) / spread)
+                np.multiply(values, scale, out=stack[filled : filled + len(values)])
+                shifts[i] = shift * scale
+            else:
+                values, observed[i] = centre(values, subjects[i].name)
+                stack[filled : filled + len(values)] = values
+            counts.append(len(values))
+            filled += len(values)
+        product = stack[:filled].T @ stack[:filled]
+        total = product if total is None else np.add(total, product, out=total)
+    for rows in batches(len(total), 256):
+        total[rows] -= np.dot(shifts.T[rows], shifts)
+    return total, counts, observed
+
+
+def _covariance(centred: Array, observed: Array, estimator: Any) -> Array:
+    if estimator is None or estimator == "empirical":
+        return centred.T @ centred / len(centred)
+    matrix = np.zeros((len(observed), len(observed)))
+    matrix[np.ix_(observed, observed)] = _estimate(centred[:, observed], estimator)
+    return matrix
+
+
+def _estimate(series: Array, estimator: Any) -> Array:
+    if estimator in ("kendall", "spearman"):
+        from scipy.stats import rankdata
+
+        ranks = rankdata(series, axis=0)
+        if estimator == "kendall":
+            return np.sin(np.pi / 2 * _kendall_tau(ranks.astype(np.float32, order="C")))
+        return 2 * np.sin(np.pi / 6 * np.corrcoef(ranks.T))
+    if isinstance(estimator, str):
+        estimator = _SHRINKAGE_ESTIMATORS[estimator](store_precision=False)
+    return clone(estimator).fit(series).covariance_
+
+
+def _kendall_tau(ranks: Array) -> Array:
+    """Tau-b for all pairs of columns, as the cosine between their vectors of pairwise signs."""
+    n_times, n_regions = ranks.shape
+    agreement = np.zeros((n_regions, n_regions))
+    # Single precision counts exactly at this buffer size, and halves the time.
+    signs, filled = np.empty((max(n_times, 2048), n_regions), dtype=np.float32), 0
+    for lag in range(1, n_times):
+        np.subtract(ranks[lag:], ranks[:-lag], out=signs[filled : filled + n_times - lag])
+        filled += n_times - lag
+        if lag == n_times - 1 or filled + n_times - lag > len(signs):
+            block = np.clip(signs[:filled], -1, 1, out=signs[:filled])
+            agreement += block.T @ block
+            filled = 0
+    return to_correlation(agreement)
+
+
+def _precomputed(subject: Subject, standardize: bool) -> SampleCovariance:
+    matrix = subject.load()
+    observed = matrix.diagonal() > 0
+    inside = np.ix_(observed, observed)
+    known = matrix[inside]
+    if (
+        not observed.any()
+        or (matrix.diagonal() < 0).any()
+        or not np.isfinite(known).all()
+        or np.abs(to_correlation(known)).max() > 1 + 1e-5
+    ):
+        raise ValueError(
+            f"The matrix of {subject.name} is not a covariance: it needs finite values, positive "
+            "variances on its diagonal, and correlations within [-1, 1]. Undo any Fisher transform."
+        )
+    covariance = np.zeros_like(matrix)
+    covariance[inside] = to_correlation(known) if standardize else known
+    return SampleCovariance(covariance, subject.data.n_samples, observed)

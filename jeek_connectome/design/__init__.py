@@ -1,0 +1,1 @@
+"""Who is who: groups, confounds, sites, families and splits."""

@@ -1,0 +1,56 @@
+"""Validate and number the subjects' groups."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from ..utils.checks import Array, listing
+
+
+def check_column(name: str, values: ArrayLike, n_subjects: int) -> Array:
+    """Return one value per subject."""
+    column = np.asarray(values)
+    if column.ndim == 2 and column.shape[1] == 1:
+        column = column_or_1d(column, warn=True)
+    if column.shape != (n_subjects,):
+        raise ValueError(
+            f"{name} has shape {column.shape} but X holds {n_subjects} subjects. Give one value "
+            "per subject, and X as a list of (n_times, n_regions) arrays."
+        )
+    return column
+
+
+def encode_groups(y: ArrayLike | None, n_subjects: int) -> tuple[Array, Array]:
+    """Return the sorted groups and each subject's index among them."""
+    if y is None:
+        return np.arange(n_subjects), np.arange(n_subjects)
+    labels = check_column("y", y, n_subjects)
+    # A NaN in a list of strings would otherwise turn into a group named "nan".
+    if (blank := np.flatnonzero(pd.isna(np.asarray(y, dtype=object)))).size:
+        raise ValueError(f"y has no group for subject {listing(blank)}. Exclude these subjects.")
+    try:
+        return np.unique(labels, return_inverse=True)
+    except TypeError as error:
+        raise ValueError("y mixes strings and numbers. Name the groups in one way.") from error
+
+
+def encode_classes(y: ArrayLike | None, n_subjects: int) -> tuple[Array, Array]:
+    """Groups to compare: at least two, of at least two subjects each."""
+    if y is None:
+        raise ValueError("Comparing groups requires y to be passed, but the target y is None.")
+    classes, codes = encode_groups(y, n_subjects)
+    if classes.dtype.kind == "f":
+        check_classification_targets(classes[codes])
+    if len(classes) < 2:
+        raise ValueError(
+            f"Only one group (one class) was found: {listing(classes)}. At least two are needed; "
+            "check the group labels."
+        )
+    if len(lone := classes[np.bincount(codes) < 2]):
+        raise ValueError(
+            f"Group {listing(map(repr, lone.tolist()))} has only one subject. Check its spelling, "
+            "or leave it out."
+        )
+    return classes, codes

@@ -1,0 +1,1 @@
+"""Tests of group differences: the linear model, its null, and the corrections."""

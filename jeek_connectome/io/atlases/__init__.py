@@ -1,0 +1,1 @@
+"""Read atlases from tables, images and nilearn."""

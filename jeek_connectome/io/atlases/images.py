@@ -1,0 +1,112 @@
+"""Find the regions of a label image or of probabilistic maps."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from ...atlas import Atlas
+from ...utils.checks import Array, check_region_count, listing
+from ..files import MAX_IMAGE_BYTES, check_shape, reading
+from .tables import atlas_from_columns, without_background
+
+
+def load_image(source: Any) -> nib.Nifti1Image:
+    """An image with its values in memory."""
+    if not isinstance(source, str | PathLike):
+        return nib.Nifti1Image(np.asarray(source.dataobj), source.affine, dtype=np.float64)
+    with reading(Path(source)):
+        image: Any = nib.load(Path(source), mmap=False)
+        check_shape(image.shape, MAX_IMAGE_BYTES)
+        return load_image(image)
+
+
+def atlas_from_image(source: Any, columns: dict[str, Any], name: str) -> Atlas:
+    """Regions in the order of nilearn's maskers: by ascending code, or by map."""
+    image = nib.funcs.squeeze_image(load_image(source))
+    data = np.nan_to_num(np.asarray(image.dataobj))
+    if data.ndim == 4:
+        columns = dict(without_background(columns))
+        columns.pop("codes", None)
+        if "coords" not in columns:
+            columns["coords"] = nib.affines.apply_affine(image.affine, _map_centres(data, name))
+        return atlas_from_columns(columns, name, image=image, is_parcellation=True)
+    if data.ndim != 3 or np.abs(data - np.rint(data)).max() > 1e-3:
+        raise ValueError(
+            f"Atlas image {name!r} is neither 3-D with whole-number labels nor 4-D maps. "
+            "Resample label images with nearest-neighbour interpolation."
+        )
+    data = np.rint(data).astype(np.int32)
+    codes, centres = _parcel_centres(data, image.affine, name)
+    columns, strays = _match_table(columns, codes, name)
+    kept = ~np.isin(codes, strays)
+    columns |= {"codes": codes[kept].tolist(), "coords": centres[kept]}
+    image = nib.Nifti1Image(data, image.affine)
+    return atlas_from_columns(columns, name, image=image, stray_codes=strays, is_parcellation=True)
+
+
+def _parcel_centres(data: Array, affine: Array, name: str) -> tuple[Array, Array]:
+    codes, parcel, sizes = np.unique(data[data != 0], return_inverse=True, return_counts=True)
+    check_region_count(len(codes), f"Atlas image {name!r}")
+    points = nib.affines.apply_affine(affine, np.argwhere(data))
+    left = np.bincount(parcel, points[:, 0] < 0) / sizes
+    if np.mean(np.abs(left - 0.5) < 0.25) > 0.5:
+        warnings.warn(
+            f"Most regions of atlas {name!r} span both hemispheres, so their centres, and "
+            "distances "
+            "between them, mean little. Use a lateralized atlas, or other knowledge than dist.",
+            stacklevel=2,
+        )
+    return codes, np.column_stack([np.bincount(parcel, axis) / sizes for axis in points.T])
+
+
+def _map_centres(maps: Array, name: str) -> Array:
+    """The centre of mass of each map's part above half of its peak."""
+    centres = []
+    for i in range(maps.shape[3]):
+        values = np.abs(maps[..., i].astype(float))
+        if not values.any():
+            raise ValueError(f"Map {i} of atlas {name!r} is empty. Remove it.")
+        core = values >= values.max() / 2
+        centres.append(np.average(np.argwhere(core), axis=0, weights=values[core]))
+    return np.array(centres)
+
+
+def _match_table(
+    columns: dict[str, Any], codes: Array, name: str
+) -> tuple[dict[str, Any], list[int]]:
+    """The table's rows for the image's codes, and the codes that it lacks."""
+    if not columns:
+        return {}, []
+    listed = columns.get("codes")
+    if listed is None:
+        columns = without_background(columns)
+        n_rows = len(next(iter(columns.values())))
+        if n_rows not in (len(codes), codes.max()):
+            raise ValueError(
+                f"Atlas image {name!r} has {len(codes)} regions but {n_rows} labels were given. "
+                "Give a table with the columns index and name."
+            )
+        listed = codes.tolist() if n_rows == len(codes) else list(range(1, n_rows + 1))
+    position = {code: row for row, code in enumerate(listed)}
+    if len(position) < len(listed):
+        raise ValueError(f"The label table of atlas {name!r} repeats an index. Keep one row each.")
+    strays = [code for code in codes.tolist() if code not in position]
+    counted_from_zero = listed == list(range(len(codes))) and without_background(columns) is columns
+    if counted_from_zero or len(strays) > max(1, len(codes) // 20):
+        raise ValueError(
+            f"The label table lacks the codes {listing(strays)} of atlas image {name!r}. "
+            "Check that "
+            "they belong together, and that the table's index holds the image's values."
+        )
+    if strays:
+        warnings.warn(
+            f"Code {listing(strays)} of atlas image {name!r} is not in its label table, and "
+            "is left out.",
+            stacklevel=2,
+        )
+    rows = [position[code] for code in codes.tolist() if code in position]
+    return {field: [values[row] for row in rows] for field, values in columns.items()}, strays

@@ -1,0 +1,1 @@
+"""Connectivity matrices in place of time series."""

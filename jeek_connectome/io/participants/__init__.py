@@ -1,0 +1,1 @@
+"""Read the participants table, and match it with the files."""

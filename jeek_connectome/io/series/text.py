@@ -1,0 +1,180 @@
+"""Parse a text table of numbers, telling its header and index column from its data."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...utils.checks import Array
+from ..files import read_text
+from ..tables import (
+    MISSING,
+    Row,
+    column_key,
+    find_delimiter,
+    is_remark,
+    split_cells,
+    split_hint,
+    to_number,
+)
+
+_INDEX_HEADINGS = re.compile(
+    r"|unnamed:_0|index|t|tr|time(_?point|_?\(?s(ec)?\)?)?|frame|vol(ume)?|scan|file|sub_brick"
+)
+
+
+class Grid(NamedTuple):
+    """A file's numbers as they are stored, with the names along either axis."""
+
+    values: Array
+    columns: list[str] | None = None
+    rows: list[str] | None = None
+
+
+def read_text_grid(path: Path, encoding: str | None = None) -> Grid:
+    text, hint = split_hint(read_text(path, encoding))
+    lines = text.split("\n")
+    delimiter = hint or find_delimiter(lines[:12]) or find_delimiter(lines[:3])
+    start = next((i for i, line in enumerate(lines) if _is_data(line, delimiter)), None)
+    if start is None:
+        raise ValueError("holds no rows of numbers. Check that it is a time series.")
+    try:
+        values = np.loadtxt(lines[start:], delimiter=delimiter, comments=None, ndmin=2)
+        rows = corner = None
+    except ValueError:
+        body = "\n" * start + "\n".join("" if is_remark(x) else x for x in lines[start:])
+        values, rows, corner = _parse_cells(split_cells(body, delimiter))
+    header = _header(lines[:start], delimiter, values.shape[1] + (rows is not None))
+    if header is None and corner is not None and _is_numbering(values[0], values[1:]):
+        header, values, rows = [corner, *_as_names(values[0])], values[1:], rows and rows[1:]
+    return _split_names(values, header, rows)
+
+
+def _is_data(line: str, delimiter: str | None) -> bool:
+    """Whether most of a line's cells are numbers, or marks of missing ones."""
+    if is_remark(line):
+        return False
+    cells = next((cells for _, cells in split_cells(line[:600], delimiter)), [])
+    filled = [cell for cell in cells[1:] if cell][:12]
+    words = sum(to_number(cell) is None and cell.casefold() not in MISSING for cell in filled)
+    return 2 * words < len(filled) and (delimiter is not None or words == 0 or len(cells) > 6)
+
+
+def _parse_cells(rows: list[Row]) -> tuple[Array, list[str] | None, str | None]:
+    """Return the numbers, the first column if it is text, and that column's first cell."""
+    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    if len(rows[0][1]) == width - 1 and all(re.fullmatch(r"\d+", cell) for cell in rows[0][1]):
+        rows[0][1].insert(0, "")  # a header of numbers, with no heading over the index
+    for line, cells in rows:
+        if len(cells) != width and any(cells):
+            cause = (
+                "The file is cut short"
+                if line == rows[-1][0] and len(cells) < width
+                else "It is ragged"
+            )
+            raise ValueError(
+                f"line {line} has {len(cells)} values where other lines have {width}. {cause}; "
+                "write or download it again."
+            )
+    rows = [(line, cells if any(cells) else [""] * width) for line, cells in rows]
+    first = [cells[0] for _, cells in rows]
+    words = [to_number(cell) is None and cell.casefold() not in MISSING for cell in first]
+    named = 2 * sum(words) > len(words) or (words[0] and all(c.isdigit() for c in rows[0][1][1:]))
+    values = np.array([_parse_line(line, cells[named:]) for line, cells in rows])
+    marked = {
+        mark: [n for n, cells in rows if re.search(rf"\d\{mark}", " ".join(cells[named:]))]
+        for mark in ",."
+    }
+    if all(marked.values()):
+        raise ValueError(
+            f"has a comma in a number on line {marked[','][0]} and a point on line "
+            f"{marked['.'][0]}. Write numbers with one decimal mark and no thousands separator."
+        )
+    return values, first if named else None, first[0] if named else None
+
+
+def _parse_line(line: int, cells: list[str]) -> list[float]:
+    numbers = []
+    for cell in cells:
+        try:
+            numbers.append(float(cell))
+        except ValueError:
+            number = np.nan if cell.casefold() in MISSING else to_number(cell)
+            if number is None:
+                raise ValueError(f"line {line} has {cell!r}, which is not a number.") from None
+            numbers.append(number)
+    return numbers
+
+
+def _header(lines: list[str], delimiter: str | None, width: int) -> list[str] | None:
+    """The last line above the data that names its columns; other lines are titles."""
+    for number, line in reversed(list(enumerate(lines, 1))):
+        is_comment = line.startswith("#") and line.count("#") == 1
+        text = line.removeprefix("#") if is_comment else line
+        # Some writers put tabs in the header and spaces in the data, or the reverse.
+        for separator in (delimiter, "\t" if delimiter is None else None):
+            cells = next((cells for _, cells in split_cells(text, separator)), [])
+            if sum(map(bool, cells)) < 2:
+                continue
+            if len(cells) == width or (len(cells) == width - 1 and not is_comment and width > 6):
+                return cells
+            if len(cells) == width + 1 and not cells[-1]:
+                return cells[:-1]
+            if not is_comment and separator == delimiter and 2 * len(cells) > max(width, 12):
+                raise ValueError(
+                    f"line {number} has {len(cells)} names but the data have {width} columns. "
+                    "Correct the header."
+                )
+    return None
+
+
+def _is_numbering(line: Array, rest: Array) -> bool:
+    """Whether a first row or column counts or codes the others, rather than holding signal."""
+    known = line[1:] if np.isnan(line[0]) else line
+    if np.isnan(known[-1:]).any():
+        known = known[:-1]
+    if len(known) < 2 or not rest.size or not (known == np.rint(known)).all() or known.min() < 0:
+        return False
+    if len(known) > 2 and known[0] <= 1 and (np.diff(known) == 1).all():
+        return True
+    distinct = len(np.unique(known[1:])) == len(known) - 1 and len(np.unique(known)) > 1
+    return distinct and bool((np.abs(rest - np.rint(rest)) > 0).any())
+
+
+def _is_clock(column: Array) -> bool:
+    steps = np.diff(column)
+    return len(steps) > 4 and steps[0] > 0 and bool(np.allclose(steps, steps[0], rtol=1e-2, atol=0))
+
+
+def _as_names(numbers: Array) -> list[str]:
+    return ["" if np.isnan(number) else f"{number:.10g}" for number in numbers]
+
+
+def _split_names(values: Array, header: list[str] | None, rows: list[str] | None) -> Grid:
+    """Take a numeric header, an index column and empty padding off the values."""
+    if header is None and _is_numbering(values[0], values[1:]):
+        header, values = _as_names(values[0]), values[1:]
+        header, rows = (["", *header], rows[1:]) if rows else (header, None)
+    if header is not None:
+        while not header[-1] and np.isnan(values[:, -1]).all():
+            header, values = header[:-1], values[:, :-1]
+        if len(header) > values.shape[1]:
+            header = header[1:]
+    if not values.size:
+        raise ValueError("has a header but no data. Write it again.")
+    first = values[:, 0]
+    counts = _is_numbering(first, values[:, 1:]) or _is_clock(first)
+    if header is not None and len(header) < values.shape[1]:
+        if np.isnan(values[:, -1]).all() and not counts:
+            return Grid(values[:, :-1], header, rows)
+        if not counts:
+            raise ValueError(
+                f"has {len(header)} names but {values.shape[1]} columns. Correct the header."
+            )
+        header = ["", *header]
+    if (rows is None and counts) or (header and _INDEX_HEADINGS.fullmatch(column_key(header[0]))):
+        rows = rows or (_as_names(first) if counts else None)
+        values, header = values[:, 1:], header and header[1:]
+    return Grid(values, header, rows)

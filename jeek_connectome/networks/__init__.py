@@ -1,0 +1,1 @@
+"""From pooled covariances and knowledge to networks, and their description."""

@@ -1,0 +1,172 @@
+"""The saved form of models: plain arrays and JSON, never a pickle.
+
+A model is a record with a `kind`, `settings` and `estimates`. The names on the left of the tables
+below are the file format, and never change. Those on the right are the code's, and may. Settings
+go by the names of the constructors' arguments, which are public and so fixed too.
+"""
+
+import inspect
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from sklearn import covariance, model_selection
+
+from .. import knowledge
+from ..atlas import Atlas
+from ..classifier import DifferentialNetworkClassifier
+from ..connectivity import JointKnowledgeConnectivity
+from ..design.confounds import ConfoundCoding
+from ..io.files import MAX_IMAGE_BYTES, check_archive, reading
+from ..utils.checks import Array
+from .migrations import models_from_format_1
+
+FORMAT_VERSION = 2
+
+_KINDS: dict[str, Any] = {
+    "atlas": Atlas,
+    "classifier": DifferentialNetworkClassifier,
+    "networks": JointKnowledgeConnectivity,
+    "confounds": ConfoundCoding,
+    "anatomy": knowledge.Anatomical,
+    "co-hubs": knowledge.CoHubs,
+    "distance": knowledge.Distance,
+    "known edges": knowledge.KnownEdges,
+    "node groups": knowledge.NodeGroups,
+    "perturbed hubs": knowledge.PerturbedHubs,
+    "product": knowledge.Product,
+    "structural": knowledge.Structural,
+    "weights": knowledge.Matrix,
+}
+_ESTIMATES = {
+    "classifier": {
+        "groups": "classes_",
+        "networks": "connectivity_",
+        "confounds": "design_",
+        "edge means": "feature_means_",
+        "edge weights": "coef_",
+        "confound weights": "confound_coef_",
+        "intercepts": "intercept_",
+        "shrinkage": "shrinkage_",
+    },
+    "networks": {
+        "atlas": "atlas_",
+        "groups": "groups_",
+        "knowledge": "knowledge_",
+        "individual weights": "individual_weights_",
+        "shared weights": "shared_weights_",
+        "covariances": "covariances_",
+        "sample counts": "n_samples_",
+        "observed regions": "observed_",
+        "precisions": "precisions_",
+        "shared": "shared_",
+        "differential edges": "differential_edges_",
+        "penalty": "alpha_",
+        "threshold": "threshold_",
+        "density": "density_",
+    },
+}
+# Scikit-learn's objects are stored by their constructor's arguments, which are its public API.
+_KINDS |= {
+    f"sklearn {name}": getattr(module, name)
+    for module, names in (
+        (
+            covariance,
+            "EmpiricalCovariance GraphicalLasso LedoitWolf MinCovDet OAS ShrunkCovariance",
+        ),
+        (model_selection, "GroupKFold KFold StratifiedGroupKFold StratifiedKFold"),
+    )
+    for name in names.split()
+}
+
+
+def write_models(models: dict[str, Any], path: Path) -> None:
+    arrays: dict[str, Any] = {}
+    structure = json.dumps({name: _encode(model, arrays, name) for name, model in models.items()})
+    np.savez_compressed(path, format_version=FORMAT_VERSION, structure=structure, **arrays)
+
+
+def read_models(path: Path) -> dict[str, Any]:
+    with reading(path):
+        check_archive(path, MAX_IMAGE_BYTES)
+        with np.load(path, allow_pickle=False) as arrays:
+            structure = json.loads(arrays["structure"].item())
+            if arrays["format_version"] == 1:
+                structure = models_from_format_1(structure)
+            return {name: _decode(model, arrays) for name, model in structure.items()}
+
+
+def _encode(value: Any, arrays: dict[str, Array], place: str) -> Any:
+    def parts(items: Mapping[str, Any], part: str = "items") -> dict[str, Any]:
+        return {
+            name: _encode(item, arrays, f"{place}.{part}.{name}") for name, item in items.items()
+        }
+
+    def several(items: Any) -> list[Any]:
+        return list(parts({str(i): item for i, item in enumerate(items)}).values())
+
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, PathLike):
+        return str(value)
+    if isinstance(value, np.ndarray | pd.Series | pd.Index):
+        if np.asarray(value).dtype.hasobject:
+            return {"objects": several(np.asarray(value).tolist())}
+        arrays[place] = np.asarray(value)
+        return {"array": place}
+    if isinstance(value, list | tuple | set | range):
+        return several(value) if isinstance(value, list) else {"tuple": several(value)}
+    if isinstance(value, Mapping):
+        return {"mapping": several(map(list, value.items()))}
+    if isinstance(value, pd.DataFrame):
+        return {"frame": several([value.to_numpy(), list(value.index), list(value.columns)])}
+    if hasattr(value, "dataobj"):
+        return {"image": several([np.asarray(value.dataobj), value.affine])}
+    if kind := next((name for name, known in _KINDS.items() if type(value) is known), None):
+        settings = {
+            name: getattr(value, name) for name in inspect.signature(type(value)).parameters
+        }
+        estimates = {name: getattr(value, ours) for name, ours in _ESTIMATES.get(kind, {}).items()}
+        return {
+            "kind": kind,
+            "settings": parts(settings, "settings"),
+            "estimates": parts(estimates, "estimates"),
+        }
+    raise ValueError(
+        f"{place} is a {type(value).__name__}, which cannot be saved without pickle. Use a "
+        "built-in choice; give knowledge of your own as knowledge.Matrix."
+    )
+
+
+def _decode(value: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    if "kind" in value:
+        # Through the constructor, so that a setting added later gets its default.
+        settings = {name: _decode(item, arrays) for name, item in value["settings"].items()}
+        instance = _KINDS[value["kind"]](**settings)
+        for name, item in value["estimates"].items():
+            setattr(instance, _ESTIMATES[value["kind"]][name], _decode(item, arrays))
+        return instance
+    ((tag, items),) = value.items()
+    return _BUILDERS[tag](_decode(items, arrays))
+
+
+_BUILDERS: dict[str, Any] = {
+    "objects": lambda items: np.array(items, dtype=object),
+    "tuple": tuple,
+    "mapping": dict,
+    "frame": lambda parts: pd.DataFrame(*parts),
+    "image": lambda parts: nib.Nifti1Image(parts[0], parts[1], dtype=np.float64),
+}

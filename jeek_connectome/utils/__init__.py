@@ -1,0 +1,1 @@
+"""Checks, edge vectors and parallel work: what every stage uses."""

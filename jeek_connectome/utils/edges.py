@@ -1,0 +1,54 @@
+"""Symmetric matrices and their edge vectors, in the order of nilearn's `sym_matrix_to_vec`."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .checks import Array
+
+
+def count_edges(n_regions: int) -> int:
+    return n_regions * (n_regions - 1) // 2
+
+
+@lru_cache(maxsize=4)
+def edge_mask(n_regions: int) -> Array:
+    mask = np.tri(n_regions, k=-1, dtype=bool)
+    mask.flags.writeable = False
+    return mask
+
+
+def to_edges(matrices: Array) -> Array:
+    """(..., n_regions, n_regions) to (..., n_edges)."""
+    mask = edge_mask(matrices.shape[-1])
+    # NumPy copies whole runs only when the mask is the sole index.
+    return matrices[mask] if matrices.ndim == 2 else matrices[..., mask]
+
+
+def to_matrix(edges: Array, diagonal: Array | float = 0, out: Array | None = None) -> Array:
+    """(n_edges,) to a symmetric (n_regions, n_regions)."""
+    n_regions = round((1 + (1 + 8 * len(edges)) ** 0.5) / 2)
+    matrix = np.empty((n_regions, n_regions), dtype=edges.dtype) if out is None else out
+    matrix[edge_mask(n_regions)] = edges
+    # Mirrored in panels, since a whole transpose would miss the cache at every step.
+    for start in range(0, n_regions, 256):
+        panel = slice(start, start + 256)
+        matrix[:start, panel] = matrix[panel, :start].T
+        corner = matrix[panel, panel]
+        corner.T[edge_mask(len(corner))] = corner[edge_mask(len(corner))]
+    np.fill_diagonal(matrix, diagonal)
+    return matrix
+
+
+def to_correlation(matrices: Array) -> Array:
+    """Scale (..., n_regions, n_regions) to a unit diagonal."""
+    scale = np.sqrt(matrices.diagonal(axis1=-2, axis2=-1))
+    return matrices / (scale[..., :, None] * scale[..., None, :])
+
+
+def to_partial_correlation(precisions: Array) -> Array:
+    """Partial correlations, whose sign is the reverse of the precisions'."""
+    partial = 0.0 - to_correlation(precisions)
+    diagonal = np.arange(partial.shape[-1])
+    partial[..., diagonal, diagonal] = 1
+    return partial

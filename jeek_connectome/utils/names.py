@@ -1,0 +1,34 @@
+"""Compare names as people mean them."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import listing
+
+
+def region_key(name: Any) -> str:
+    """A name as it is compared: whatever its letter case and spacing, and 7.0 as 7."""
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+
+
+def group_index(groups: ArrayLike, group: Any) -> int:
+    """The position of a group, given as it is or as text."""
+    names = np.asarray(groups).tolist()
+    if group in names:
+        return names.index(group)
+    matches = [i for i, name in enumerate(names) if region_key(name) == region_key(group)]
+    if len(matches) != 1:
+        raise ValueError(
+            f"There is no group {group!r}. The groups are {listing(map(repr, names))}."
+        )
+    return matches[0]
+
+
+def several(values: Any) -> list[Any]:
+    """A list, from one value or from many."""
+    return [values] if np.isscalar(values) else list(values)

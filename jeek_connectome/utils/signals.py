@@ -1,0 +1,54 @@
+"""Centre a time series, and tell its gaps from its data."""
+
+import numpy as np
+
+from .checks import Array
+
+MIN_TIME_POINTS = 3
+
+
+def centre(values: Array, name: str, standardize: bool = True) -> tuple[Array, Array]:
+    """Return the centred series, without censored frames and zero where missing, and its mask."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        total = np.ones(len(values)) @ values
+    if not np.isfinite(total).all():
+        values = _without_gaps(values, name)
+        total = values.sum(axis=0)
+    n_times = len(values)
+    if n_times < MIN_TIME_POINTS:
+        raise ValueError(
+            f"{name} has {n_times} usable time points, and at least {MIN_TIME_POINTS} are "
+            "needed. Exclude this subject."
+        )
+    mean = total / n_times
+    centred = values - mean
+    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / n_times)
+    # A constant column keeps the rounding error of its mean.
+    observed = spread > 1e-12 * np.abs(mean)
+    if not observed.any() or spread.max() == np.inf:
+        raise ValueError(
+            f"Every region of {name} is constant or empty, or its values overflow. "
+            "Exclude this subject."
+        )
+    centred *= observed / (spread + ~observed) if standardize else observed
+    return centred, observed
+
+
+def _without_gaps(values: Array, name: str) -> Array:
+    """Drop all-NaN frames, zero all-NaN regions, and refuse any other non-finite value."""
+    blank = np.isnan(values)
+    frames, regions = np.any(~blank, axis=1), np.any(~blank, axis=0)
+    stray = ~np.isfinite(values) & np.outer(frames, regions)
+    if stray.any():
+        time, region = np.argwhere(stray)[0]
+        raise ValueError(
+            f"{name} has {'NaN' if blank[time, region] else 'an infinite value'} at time point "
+            f"{time}, region {region} (counted from 0). Set the whole time point or the whole "
+            "region to NaN, or exclude this subject."
+        )
+    return np.where(regions, values[frames], 0.0)
+
+
+def is_connectivity_matrix(values: Array) -> bool:
+    square = values.shape[0] == values.shape[1] > 2
+    return square and np.allclose(values, values.T, 1e-5, 0, equal_nan=True)

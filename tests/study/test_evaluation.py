@@ -1,0 +1,130 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn import metrics, model_selection
+
+from jeek_connectome import Connectomes, DifferentialNetworkClassifier, evaluate
+from jeek_connectome.connectomes.subjects import check_subjects
+from jeek_connectome.design.subjects import Design
+from jeek_connectome.simulation import make_cohort
+from jeek_connectome.study.folds import LABELS, make_folds, predict_fold
+
+MODEL = DifferentialNetworkClassifier(density=0.2, cv=2)
+FAMILIES = np.arange(40) // 2
+MODES = [3, "site", "thirds", model_selection.GroupShuffleSplit(2, test_size=0.3, random_state=0)]
+
+
+@pytest.mark.parametrize("cv", MODES)
+@pytest.mark.parametrize("families", [None, np.arange(40) // 4 * 2 + np.arange(40) % 2])
+def test_test_subjects_reach_no_model(cohort, cv, families):
+    table = cohort.participants
+    sample = Design.check(cohort.groups, 40, table[["age", "sex"]], table["site"], families)
+
+    def predict(series, design, fold):
+        subjects = check_subjects(series, None)[0]
+        return predict_fold(MODEL, Connectomes(series), design, fold, tuple(LABELS), subjects)
+
+    for fold in make_folds(cv, 1, sample, 0):
+        before = predict(cohort.series, sample, fold)
+        codes = sample.codes.copy()
+        codes[fold.test] = 1 - codes[fold.test]
+        relabelled = predict(cohort.series, replace(sample, codes=codes), fold)
+        # Nor may one test subject's data or confounds change another's prediction.
+        series, confounds = list(cohort.series), sample.confounds.copy()
+        series[fold.test[0]] = series[fold.test[0]][:, ::-1]
+        confounds.loc[fold.test[0], "age"] = 1000
+        altered = predict(series, replace(sample, confounds=confounds), fold)
+        for name in LABELS:
+            assert_array_equal(relabelled[name], before[name])
+            assert_array_equal(altered[name][1:], before[name][1:])
+        assert (altered["model"][0] != before["model"][0]).all()
+
+
+@pytest.mark.parametrize("cv", MODES)
+def test_families_stay_together(cohort, cv):
+    sites = np.arange(40) % 7 % 3
+    for fold in make_folds(cv, 1, Design.check(cohort.groups, 40, None, sites, FAMILIES), 0):
+        assert not set(FAMILIES[fold.train]) & set(FAMILIES[fold.test])
+
+
+def test_a_splitter_that_parts_a_family_is_refused(cohort):
+    with pytest.raises(ValueError, match="both a training and a test set"):
+        evaluate(
+            MODEL,
+            cohort.series,
+            cohort.groups,
+            families=FAMILIES,
+            cv=model_selection.KFold(3, shuffle=True, random_state=0),
+        )
+
+
+def test_scores_are_scikit_learns(atlas):
+    cohort, _ = make_cohort([16, 24], atlas=atlas, n_planted=3, effect=0.1, random_state=2)
+    sites = ["a", "b"] * 20
+    result = evaluate(MODEL, cohort.series, cohort.groups, cv=4, n_repeats=2, sites=sites)
+    table, summary = result.predictions, result.summary
+    truth, guess = table["group"], table["predicted"]
+    aucs = [
+        metrics.roc_auc_score(f["group"], f["probability_patient"])
+        for _, f in table.groupby("fold")
+    ]
+    expected = {
+        "accuracy": metrics.accuracy_score(truth, guess),
+        "balanced_accuracy": metrics.balanced_accuracy_score(truth, guess),
+        "sensitivity": metrics.recall_score(truth, guess, pos_label="patient"),
+        "specificity": metrics.recall_score(truth, guess, pos_label="control"),
+        "brier": metrics.brier_score_loss(truth == "patient", table["probability_patient"]),
+        "auc": np.mean(aucs),
+    }
+    assert len(table) == 80
+    for name, value in expected.items():
+        assert summary[name] == pytest.approx(value)
+        assert summary["intervals"][name][0] < value < summary["intervals"][name][1]
+    assert summary["sites"]["a"]["accuracy"] == pytest.approx(
+        (truth == guess)[table["site"] == "a"].mean()
+    )
+    assert result.to_frame().loc["majority", "accuracy"] == 0.6
+    # Repeats add no subjects, so they must not halve the interval's variance.
+    assert np.ptp(summary["controls"]["majority"]["intervals"]["accuracy"]) > 3.4 * np.sqrt(
+        0.24 / 40
+    )
+
+
+def test_leave_one_out_and_repeated_splitters(cohort):
+    X, y = cohort.series[14:26], cohort.groups[14:26]
+    result = evaluate(MODEL, X, y, cv=model_selection.LeaveOneOut())
+    assert result.summary["auc"] == pytest.approx(
+        metrics.roc_auc_score(y, result.predictions["probability_patient"])
+    )
+    repeated = model_selection.RepeatedStratifiedKFold(n_splits=2, n_repeats=3, random_state=0)
+    assert evaluate(MODEL, X, y, cv=repeated).summary["n_repeats"] == 3
+
+
+def test_permutation_p_value(cohort):
+    def p(labels):
+        return evaluate(MODEL, cohort.series, labels, cv=2, n_permutations=19).summary[
+            "permutation_p"
+        ]
+
+    assert p(cohort.groups) == 0.05
+    assert p(np.arange(40) % 2) > 0.05
+
+
+def test_a_site_effect_alone_gives_chance_once_adjusted(atlas):
+    sites = np.repeat(list("abab"), [40, 10, 10, 40])
+    scores = []
+    for seed in range(6):
+        cohort, _ = make_cohort(
+            50, atlas=atlas, effect=0, sites=sites, site_effect=0.5, random_state=seed
+        )
+        with pytest.warns(UserWarning, match="Group is confounded with site"):
+            adjusted = evaluate(MODEL, cohort.series, cohort.groups, cv=3, sites=sites).summary
+        plain = evaluate(MODEL, cohort.series, cohort.groups, cv=3).summary
+        scores.append(
+            [plain["auc"], adjusted["controls"]["confounds_only"]["auc"], adjusted["auc"]]
+        )
+    plain, site_alone, adjusted = np.mean(scores, axis=0)
+    assert min(plain, site_alone) > 0.7
+    assert adjusted == pytest.approx(0.5, abs=0.07)

@@ -1,0 +1,88 @@
+"""What commit 1e12d4d released still works. The files in saved/ are never rewritten."""
+
+import ast
+import inspect
+import json
+import pickle
+import re
+import warnings
+from operator import attrgetter
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+import jeek_connectome
+from jeek_connectome import Covariance
+from jeek_connectome.cli.arguments import build_parser
+
+RELEASE = Path(__file__).parent / "saved/release-1e12d4d"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+# Defaults that improved. docs/upgrading.md gives the setting that restores each.
+NEW_DEFAULTS = set()
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    with warnings.catch_warnings(action="ignore"):  # about scikit-learn's version
+        return pickle.loads((RELEASE / "estimators.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", INTERFACE["signatures"])
+def test_signatures(name):
+    now = inspect.signature(attrgetter(name)(jeek_connectome)).parameters
+    then = INTERFACE["signatures"][name]
+    positional = [argument for argument, kind, _ in then if kind != "KEYWORD_ONLY"]
+    assert list(now)[: len(positional)] == positional
+    for argument, kind, default in then:
+        assert now[argument].kind.name == kind
+        if default is not None and (name, argument) not in NEW_DEFAULTS:
+            assert repr(now[argument].default) == default
+    added = now.keys() - {argument for argument, _, _ in then}
+    assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
+
+
+def test_flags():
+    commands = next(a for a in build_parser()._actions if a.dest == "command").choices
+    for name, (destination, n_values, default, choices) in INTERFACE["flags"].items():
+        command, flag = name.split()
+        (action,) = (
+            a for a in commands[command]._actions if flag in (a.option_strings or [a.dest])
+        )
+        assert (action.dest, action.nargs) == (destination, n_values)
+        assert repr(action.default) == default or flag in NEW_DEFAULTS
+        assert action.choices is None or set(choices) <= set(action.choices)
+
+
+def test_pickled_estimators_predict_and_refit_the_same(pickled):
+    X, y = pickled["series"], pickled["groups"]
+    known = {"confounds": pd.DataFrame({"age": pickled["age"]}), "sites": pickled["sites"]}
+    model = pickled["classifier"]
+    for same in (model, clone(model).fit(X, y, **known)):
+        assert_allclose(same.predict_proba(X, **known), pickled["chances"], atol=1e-5)
+    for name, expected in (("connectivity", "transformed"), ("search", "search_transformed")):
+        for same in (pickled[name], clone(pickled[name]).fit(X, y)):
+            assert_allclose(same.transform(X), pickled[expected], atol=1e-10)
+            assert len(same.edge_table())
+    assert isinstance(pickled["covariance"], Covariance)
+
+
+def test_no_file_uses_another_files_private_attribute():
+    root, strays = Path(__file__).parents[1], []
+    for path in [*root.glob("jeek_connectome/**/*.py"), *root.glob("workflows/**/*.py")]:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {"_replace", "_make", "_asdict"}  # the public methods of named tuples
+        for node in nodes:
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in (
+                "self",
+                "super()",
+            ):
+                name = node.attr
+            else:
+                name = node.name if isinstance(node, ast.alias) else ""
+            if re.match("_[^_]", name) and name not in own:
+                strays.append(f"{path.name}: {name}")
+    assert strays == []
