@@ -81,8 +81,8 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         The share of possible edges that a group keeps, averaged over the groups.
     alpha : float, optional
         The penalty, the paper's lambda. If given, it replaces `density`.
-    threshold : float or "auto", default="auto"
-        The paper's v.
+    threshold : float, "auto" or "rising", default="auto"
+        The paper's v: see `solver.jeek`.
     shared_penalty : float, default=1.0
         The cost of a shared edge. At 1, and with one weight matrix for all, the groups do not
         inform each other; lower values pull them together.
@@ -114,7 +114,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         False for a region that no subject of the group has.
     differential_edges_ : ndarray of shape (n_differential_edges, 2)
         The pairs of regions on which any two groups differ, in the order of `transform`.
-    alpha_, threshold_, density_ : float
+    alpha_, threshold_, ridge_, density_ : float
         The values used, and the density reached.
     atlas_ : Atlas
     knowledge_ : Knowledge or None
@@ -238,7 +238,11 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         self.covariances_, self.n_samples_, self.observed_ = pooled
         self.precisions_, self.shared_ = solution.precisions, solution.shared
         self.__dict__.pop("individual_", None)
-        self.alpha_, self.threshold_ = solution.alpha, solution.threshold
+        self.alpha_, self.threshold_, self.ridge_ = (
+            solution.alpha,
+            solution.threshold,
+            solution.ridge,
+        )
         self.density_ = float(edge_counts(solution.precisions).mean() / count_edges(len(atlas)))
         differs = differing(solution.precisions, pooled.observed)
         self.differential_edges_ = np.argwhere(differs & edge_mask(len(differs)))

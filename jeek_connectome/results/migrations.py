@@ -56,8 +56,11 @@ def _record_from_format_1(value: Any) -> Any:
     if "class" not in value:
         return {tag: _record_from_format_1(items) for tag, items in value.items()}
     state = {name: _record_from_format_1(item) for name, item in value["state"].items()}
-    return {
+    record: dict[str, Any] = {
         "kind": _KINDS_1.get(value["class"], f"sklearn {value['class']}"),
         "settings": {name: item for name, item in state.items() if not name.endswith("_")},
         "estimates": {new: state[old] for old, new in _ESTIMATES_1.items() if old in state},
     }
+    if record["kind"] == "networks":
+        record["estimates"]["ridge"] = 0.0
+    return record

@@ -68,6 +68,7 @@ _ESTIMATES = {
         "differential edges": "differential_edges_",
         "penalty": "alpha_",
         "threshold": "threshold_",
+        "ridge": "ridge_",
         "density": "density_",
     },
 }

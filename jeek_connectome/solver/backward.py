@@ -1,69 +1,104 @@
 """The backward map: the inverse of a soft-thresholded covariance."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, eigvalsh, lapack
 
 from ..utils.checks import Array, check_number
-from ..utils.edges import to_edges
+from ..utils.edges import count_edges, to_edges
+
+
+class BackwardMaps(NamedTuple):
+    edges: Array  # (n_groups, n_edges)
+    diagonals: Array  # (n_groups, n_regions)
+    threshold: float
+    ridge: float
 
 
 def backward_maps(
     covariances: Array, threshold: float | str, n_samples: ArrayLike | None
-) -> tuple[Array, Array, float]:
-    """Return the maps' edges (n_groups, n_edges), their diagonals, and the threshold used.
+) -> BackwardMaps:
+    """Invert the thresholded covariances.
 
-    All groups get one threshold, since unequal shrinkage would pass for a group difference.
+    All groups get one threshold and one ridge, since unequal shrinkage would pass for a group
+    difference.
     """
-    n_groups, n_regions = covariances.shape[:2]
     variance = float(covariances.diagonal(axis1=1, axis2=2).mean())
     if variance <= 0:
         raise ValueError("The covariances have no positive variance. Check the input signals.")
-    auto = isinstance(threshold, str) and threshold == "auto"
-    if auto:
-        level = variance * _starting_threshold(n_groups, n_regions, n_samples)
-    else:
+    if not (isinstance(threshold, str) and threshold in ("auto", "rising")):
         level = check_number("threshold, unless 'auto',", threshold, allow_low=True)
-    values = np.empty((n_groups, n_regions * (n_regions - 1) // 2))
-    diagonals = np.empty((n_groups, n_regions))
-    work = np.empty((n_regions, n_regions))
-    group = done = 0
-    while done < n_groups:
-        inverse = _invert(covariances[group], level, work)
-        if auto and (
-            inverse is None or _least_eigenvalue(inverse) < max(level / 2, variance / 100)
-        ):
-            level, done = 1.5 * level, 0
-        elif inverse is None:
+        maps = _invert_all(covariances, level)
+        if maps is None:
             raise ValueError(
-                f"With threshold={level:g}, the thresholded covariance of group {group} is not "
-                "positive definite. Raise the threshold, or use threshold='auto'."
+                f"With threshold={level:g}, a group's thresholded covariance is not positive "
+                "definite. Change the threshold, or use threshold='auto'."
             )
-        else:
-            values[group], diagonals[group] = to_edges(inverse.T), inverse.diagonal()
-            group, done = (group + 1) % n_groups, done + 1
-    return values, diagonals, level
+        return maps
+    noise, samples_per_region = _sampling_noise(*covariances.shape[:2], n_samples)
+    is_scarce = samples_per_region < 1.5
+    level = variance * (noise if is_scarce else noise / 10)
+    if threshold == "rising":
+        while not (maps := _invert_all(covariances, level, least=max(level / 2, variance / 100))):
+            level *= 1.5
+        return maps
+    if is_scarce:
+        level /= 2 if samples_per_region >= 1 else 1
+    elif maps := _invert_all(covariances, level, least=max(level / 2, variance / 100)):
+        return maps
+    # A higher threshold would make the matrix worse before better, and erase it on the way.
+    least = min(map(partial(_least_after_thresholding, level=level), covariances))
+    ridge = max(variance * (0.3 if is_scarce else 0.03) - least, 0)
+    if not (maps := _invert_all(covariances, level, ridge)):
+        raise ValueError("The regions' variances differ too much to invert. Standardize them.")
+    return maps
 
 
-def _starting_threshold(n_groups: int, n_regions: int, n_samples: ArrayLike | None) -> float:
-    """The noise level of a correlation when samples are few, and a tenth of it when many.
+def _invert_all(
+    covariances: Array, level: float, ridge: float = 0, least: float = 0
+) -> BackwardMaps | None:
+    """None if a matrix is not positive definite, or has an eigenvalue under about `least`."""
+    n_groups, n_regions = covariances.shape[:2]
+    edges, diagonals = np.empty((n_groups, count_edges(n_regions))), np.empty((n_groups, n_regions))
+    work = np.empty((n_regions, n_regions))
+    for group, covariance in enumerate(covariances):
+        inverse = _invert(_thresholded(covariance, level, ridge, work))
+        if inverse is None or (least and _least_eigenvalue(inverse) < least):
+            return None
+        edges[group], diagonals[group] = to_edges(inverse.T), inverse.diagonal()
+    return BackwardMaps(edges, diagonals, level, ridge)
 
-    Values between the two recover edges worse than either: they perturb the small
-    eigenvalues without yet removing the noise.
-    """
+
+def _sampling_noise(
+    n_groups: int, n_regions: int, n_samples: ArrayLike | None
+) -> tuple[float, float]:
+    """The noise level of a correlation, and the smallest group's samples per region."""
     if n_samples is None:
-        return 1e-3
+        return 0.01, np.inf
     fewest = check_number("n_samples", np.min(n_samples))
-    noise = float(np.sqrt(np.log(n_groups * n_regions) / (2 * fewest)))
-    return noise if fewest < 1.5 * n_regions else noise / 10
+    return float(np.sqrt(np.log(n_groups * n_regions) / (2 * fewest))), fewest / n_regions
 
 
-def _invert(covariance: Array, level: float, work: Array) -> Array | None:
-    """The inverse in the upper triangle, or None if the matrix is not positive definite."""
-    np.subtract(covariance, np.clip(covariance, -level, level, out=work), out=work)
-    diagonal = covariance.diagonal() + level
-    np.fill_diagonal(work, diagonal)
-    factor, failed = lapack.dpotrf(work.T, overwrite_a=True, clean=False)
+def _thresholded(covariance: Array, level: float, ridge: float, out: Array) -> Array:
+    np.subtract(covariance, np.clip(covariance, -level, level, out=out), out=out)
+    np.fill_diagonal(out, covariance.diagonal() + level + ridge)
+    return out
+
+
+def _least_after_thresholding(covariance: Array, level: float) -> float:
+    matrix = _thresholded(covariance, level, 0, np.empty_like(covariance))
+    return float(
+        eigvalsh(matrix.T, subset_by_index=(0, 0), overwrite_a=True, check_finite=False)[0]
+    )
+
+
+def _invert(matrix: Array) -> Array | None:
+    """The inverse in place, in the upper triangle; None if the matrix is not positive definite."""
+    diagonal = matrix.diagonal().copy()
+    factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
     # Rounding can carry a singular matrix through the factorization.
     if failed or (factor.diagonal() ** 2 < 1e-12 * diagonal).any():
         return None

@@ -27,12 +27,15 @@ class Solution:
         The penalty.
     threshold : float or None
         The threshold of the backward map; None from `solve_edges`.
+    ridge : float
+        What the automatic threshold added to the diagonal, besides the threshold.
     """
 
     precisions: Array
     shared: Array
     alpha: float
     threshold: float | None = None
+    ridge: float = 0.0
 
     @cached_property
     def individual(self) -> Array:
@@ -83,6 +86,7 @@ def solve_packed(
     weights: EdgeWeights,
     alpha: float,
     threshold: float | None = None,
+    ridge: float = 0.0,
 ) -> Solution:
     """Solve from backward maps given as edges (n_groups, n_edges) and diagonals."""
     alpha = check_number("alpha", alpha, allow_low=True)
@@ -102,7 +106,7 @@ def solve_packed(
             part, slack = values[k, block], alpha * weights.radius(block, k)
             np.minimum(np.maximum(part - slack, common[block]), part + slack, out=row[block])
         to_matrix(row, diagonals[k], out=precisions[k])
-    return Solution(precisions, to_matrix(common), alpha, threshold)
+    return Solution(precisions, to_matrix(common), alpha, threshold, ridge)
 
 
 def _shared_part(low: Array, high: Array, weights: EdgeWeights, block: slice) -> Array:

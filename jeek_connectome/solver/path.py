@@ -34,11 +34,11 @@ def jeek(
         The share of possible edges that a group keeps, averaged over the groups.
     individual_weights, shared_weights, shared_penalty
         As in `solve_edges`.
-    threshold : float or "auto", default="auto"
-        The paper's v. "auto" starts from the sampling noise and rises until every thresholded
-        covariance is positive definite and well conditioned.
+    threshold : float, "auto" or "rising", default="auto"
+        The paper's v. "auto" sets it from the sampling noise, and adds a ridge if the thresholded
+        covariances need one. "rising" raises v itself until they are well conditioned.
     n_samples : int or array-like of shape (n_groups,), optional
-        Each group's sample count. Without it, "auto" starts near zero, which recovers fewer
+        Each group's sample count. Without it, "auto" stays near zero, which recovers fewer
         edges when samples are scarce.
 
     Returns
@@ -92,6 +92,6 @@ def iterate_path(
 ) -> Iterator[Solution]:
     """The path for validated input, one solution in memory at a time."""
     with blas_threads(covariances.shape[1]):
-        values, diagonals, level = backward_maps(covariances, threshold, n_samples)
+        values, diagonals, level, ridge = backward_maps(covariances, threshold, n_samples)
     for alpha in alphas_for_densities(values, weights, densities) if alphas is None else alphas:
-        yield solve_packed(values, diagonals, weights, alpha, level)
+        yield solve_packed(values, diagonals, weights, alpha, level, ridge)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from jeek_connectome.simulation import edge_auc, make_networks, sample
 from jeek_connectome.solver import jeek, jeek_path, solve_edges
 from jeek_connectome.solver.refit import log_likelihood, refit_precision
 from workflows.experiments.baselines import solve_edge_by_lp
@@ -131,11 +132,11 @@ def test_backward_map_is_the_inverse_of_the_thresholded_covariance():
 @pytest.mark.parametrize("n", [5, 15, 30, 60, 5000])
 @pytest.mark.parametrize("scale", [1, 1e6])
 @pytest.mark.parametrize("counted", [True, False])
-def test_auto_threshold_is_well_conditioned(n, scale, counted):
+def test_rising_threshold_is_well_conditioned(n, scale, counted):
     stack = scale * covariances(n=n)
     stack[1, 0], stack[1, :, 0] = stack[1, 1], stack[1, :, 1]
     stack[1, 0, 0] = stack[1, 0, 1] = scale  # two identical regions
-    level = jeek(stack, n_samples=n if counted else None).threshold
+    level = jeek(stack, threshold="rising", n_samples=n if counted else None).threshold
     for covariance in stack:
         spectrum = np.linalg.eigvalsh(thresholded(covariance, level))
         assert spectrum[0] > spectrum[-1] / 1000 > 0
@@ -210,3 +211,14 @@ def test_sampling_the_breakpoints_changes_nothing(monkeypatch, guess, penalty):
     fast = jeek(stack, shared_penalty=penalty)
     monkeypatch.setattr("jeek_connectome.solver.density._guess_floor", lambda *_: guess)
     assert jeek(stack, shared_penalty=penalty).alpha == fast.alpha
+
+
+@pytest.mark.parametrize(("n_times", "least_auc"), [(100, 0.56), (1600, 0.9)])
+def test_auto_threshold_recovers_hub_graphs(n_times, least_auc):
+    truth = make_networks("cohub", 200, random_state=0).precisions
+    stack = [np.corrcoef(sample(p, n_times, random_state=i).T) for i, p in enumerate(truth)]
+    found = jeek(stack, 0, n_samples=n_times)
+    lifted = [thresholded(c, found.threshold) + found.ridge * np.eye(200) for c in stack]
+    assert_allclose(found.precisions, np.linalg.inv(lifted), atol=1e-8)
+    assert edge_auc(truth, found.precisions) > least_auc
+    assert edge_auc(truth, jeek(stack, 0, threshold="rising", n_samples=n_times).precisions) < 0.54

@@ -31,11 +31,11 @@ def make(
 
 def main() -> None:
     args = parser(__doc__).parse_args()
-    base = {"p": 12 if args.quick else 100, "K": 2, "gamma": 4, "known": 1, "wrong": 0}
+    base = {"p": 12 if args.quick else 200, "K": 2, "gamma": 4, "known": 1, "wrong": 0}
     axes: dict[str, list[Any]] = {
         "p": [40, 100, 200, 300, 400, 500],
         "K": [2, 3, 4],
-        "n": [50, 100, 200, 400],
+        "n": [100, 200, 400, 800],
         "gamma": [2, 4, 10],
         "known": [0, 0.2, 0.6, 1],
         "wrong": [0, 0.4, 0.8, 1],

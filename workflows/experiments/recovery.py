@@ -3,6 +3,7 @@
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ OURS = ("JEEK", "JEEK, no knowledge", "knowledge alone")
 PEERS = {"joint graphical lasso": 480, "NAK": 480, "GroupSparseCovariance": 320, "W-SIMULE": 120}
 # The peers along each axis: none where only the knowledge varies, and the slow two along p alone.
 RIVALS = {"p": list(PEERS), "K": list(PEERS)[:2], "n": list(PEERS)[:2]}
+
+# The ratios of the joint graphical lasso's group penalty to its lasso penalty.
+COUPLINGS = (0.1, 1, 10)
 
 Problem = tuple[Array, Array, Array]  # true precisions, individual weights, shared weights
 
@@ -49,9 +53,15 @@ def paths(
         "JEEK": lambda: jeek(individual_weights=individual, shared_weights=shared),
         "JEEK, no knowledge": jeek,
         "knowledge alone": knowledge_alone,
-        "joint graphical lasso": lambda: baselines.joint_graphical_lasso_path(
-            covariances, largest * falling / 1.5, 1
-        ),
+        **{
+            f"joint graphical lasso, coupling {coupling}": partial(
+                baselines.joint_graphical_lasso_path,
+                covariances,
+                largest * falling / (1 + coupling / np.sqrt(len(series))),
+                coupling,
+            )
+            for coupling in COUPLINGS
+        },
         "GroupSparseCovariance": lambda: baselines.group_sparse_path(
             series, largest * falling / np.sqrt(len(series))
         ),
@@ -76,7 +86,8 @@ def score(
     truth, individual, shared = make(rng, **setting)
     series = [zscore(sample(precision, setting["n"], random_state=rng)) for precision in truth]
     rows = []
-    for method, run in paths(series, individual, shared, length).items():
+    for variant, run in paths(series, individual, shared, length).items():
+        method = variant.partition(", coupling")[0]
         if method in PEERS and truth[:, 0].size > peers.get(method, 0):
             continue
         with threadpool_limits(1):
@@ -89,7 +100,8 @@ def score(
         rows.append(
             {"method": method, "auc": edge_auc(truth, ranking), "f1": best_f1, "seconds": seconds}
         )
-    return rows
+    # A tuned peer gets the best of its variants, by each score and with the truth in hand.
+    return pd.DataFrame(rows).groupby("method", sort=False).max().reset_index().to_dict("records")
 
 
 def sweep(
