@@ -13,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .atlas import Atlas, warn_if_misordered
-from .connectomes.container import Connectomes, as_connectomes, edge_values, unpack
+from .connectomes.container import Connectomes, as_connectomes, edge_values, fill_missing, unpack
 from .connectomes.covariance import SampleCovariance, check_estimator
 from .connectomes.measures import KINDS, Measure, edge_features
 from .connectomes.pooling import (
@@ -24,8 +24,13 @@ from .connectomes.pooling import (
     pool_subjects,
 )
 from .connectomes.subjects import check_subjects, warn_missing
+from .design.balance import warn_if_confounded
 from .design.confounds import confound_table, design_matrix
 from .design.groups import encode_groups
+from .design.subjects import Design
+from .inference.comparison import Comparison, Inference, run_tests
+from .inference.differential import tested_solution
+from .inference.prior import pooled_networks, prior_weights
 from .io.atlases.loading import atlas_from_arguments
 from .networks.fitting import (
     KnowledgeWeights,
@@ -39,7 +44,7 @@ from .networks.fitting import (
 )
 from .networks.table import edge_table
 from .solver import Solution
-from .utils.checks import Array, check_choice, check_number, listing
+from .utils.checks import Array, check_choice, check_count, check_number, listing
 from .utils.edges import count_edges, edge_mask, to_edges, to_partial_correlation
 from .utils.names import group_index
 
@@ -63,6 +68,9 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
 
         minimize    sum_i w_i |a_i|  +  shared_penalty * K * w_s |b|
         subject to  |a_i + b - c_i| <= alpha * min(w_i, w_s)
+
+    Those networks differ wherever either has an edge, whether or not the groups do. With `fdr`,
+    the groups share one network, and differ only on the edges that pass a test across subjects.
 
     Parameters
     ----------
@@ -92,8 +100,14 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         Scale each region of each subject to unit variance.
     pooling : {"samples", "subjects"}, default="samples"
         Weigh each time point equally, or each subject.
-    kind : {"correlation", "partial correlation", "sqrt"}, default="correlation"
-        What `transform` measures; "sqrt" is the matrix square root of the correlation.
+    kind : {"correlation", "partial correlation", "sqrt", "log"}, default="correlation"
+        What `transform` measures; the last two are matrix functions of the correlation.
+    fdr : float, optional
+        The false discovery rate at which subjects' partial correlations must differ. JEEK's
+        network of all subjects, fitted with the knowledge and without the labels, weights the
+        tests and becomes `shared_`. `shared_penalty` has no effect then.
+    n_permutations, variances, random_state
+        For those tests, as in `compare_groups`.
     n_jobs : int, optional
         Workers that reduce the subjects.
     verbose : int, default=0
@@ -120,7 +134,15 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     knowledge_ : Knowledge or None
     individual_weights_, shared_weights_ : ndarray or None
         As `Knowledge.weights` returns them; None without knowledge.
+    comparison_ : Comparison or None
+        With `fdr`, the tests, as `compare_groups` returns them, with each edge's `weight`.
     """
+
+    __metadata_request__fit = {"families": True}  # noqa: RUF012
+
+    # For estimators that were pickled or saved before these existed.
+    fdr: float | None = None
+    n_permutations, variances, random_state = 1000, "unequal", 0
 
     def __init__(
         self,
@@ -137,6 +159,10 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         standardize: bool = True,
         pooling: str = "samples",
         kind: str = "correlation",
+        fdr: float | None = None,
+        n_permutations: int = 1000,
+        variances: str = "unequal",
+        random_state: int = 0,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -152,6 +178,10 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         self.standardize = standardize
         self.pooling = pooling
         self.kind = kind
+        self.fdr = fdr
+        self.n_permutations = n_permutations
+        self.variances = variances
+        self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -162,6 +192,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         *,
         confounds: Any = None,
         sites: ArrayLike | None = None,
+        families: ArrayLike | None = None,
     ) -> Self:
         """Estimate the networks.
 
@@ -175,9 +206,14 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         confounds : DataFrame or array-like of shape (n_subjects, n_confounds), optional
         sites : array-like of shape (n_subjects,), optional
             With either, each group's covariance is adjusted to the cohort's average.
+        families : array-like of shape (n_subjects,), optional
+            Relatives or repeated scans, which matter to the tests of `fdr` alone.
         """
         subjects, y = unpack(X, y)
         atlas = self._checked_atlas()
+        if self.fdr is not None:
+            people = Design.check(y, len(subjects), confounds, sites, families)
+            return self._fit_by_tests(self._reduce(subjects, atlas), people, self.fdr)
         design = design_matrix(confound_table(confounds, sites, len(subjects)))
         if isinstance(subjects, Connectomes) or design.shape[1]:
             connectomes = self._reduce(subjects, atlas)
@@ -206,6 +242,38 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
             largest = pooled.n_samples.argmax()
             warn_if_misordered(atlas, pooled.covariance[largest], pooled.n_samples[largest])
         self._store(atlas, groups, weights, pooled, solve_as(self, pooled, weights))
+        return self
+
+    def _fit_by_tests(self, connectomes: Connectomes, design: Design, fdr: float) -> Self:
+        tests = Inference(
+            n_permutations=check_count("n_permutations", self.n_permutations, 1),
+            variances=self.variances,
+            fdr=fdr,
+            seed=self.random_state,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+        if (self.n_permutations + 1) * fdr < 1:
+            raise ValueError(f"n_permutations={self.n_permutations} is too few for fdr={fdr:g}.")
+        weights = knowledge_weights(self.knowledge, connectomes.atlas, design.classes)
+        check_region_order(connectomes)
+        warn_if_confounded(design, connectomes.n_samples, connectomes.observed)
+        comparison = run_tests(
+            connectomes, design, None, tests, prior_weights(self, connectomes, weights)
+        )
+        if reason := comparison.summary["untestable"]:
+            raise ValueError(
+                f"Cannot be tested: {reason} With fdr, each group needs several subjects; "
+                "without it, the networks are estimated and not tested."
+            )
+        alphas = None if self.alpha is None else [self.alpha]
+        common = next(
+            pooled_networks(self, connectomes, weights, alphas=alphas, densities=[self.density])
+        )
+        solution = tested_solution(common, comparison, design.classes, fdr)
+        pooled = pool(connectomes, design.codes, self.pooling, design.terms)
+        self._store(connectomes.atlas, design.classes, weights, pooled, solution)
+        self.comparison_: Comparison | None = comparison
         return self
 
     def _checked_atlas(self) -> Atlas | None:
@@ -238,6 +306,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         self.covariances_, self.n_samples_, self.observed_ = pooled
         self.precisions_, self.shared_ = solution.precisions, solution.shared
         self.__dict__.pop("individual_", None)
+        self.comparison_ = None
         self.alpha_, self.threshold_, self.ridge_ = (
             solution.alpha,
             solution.threshold,
@@ -256,8 +325,8 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         """The first group's precision minus the second's, of shape (n_regions, n_regions).
 
         With two groups, the default is `groups_[0]` minus `groups_[1]`. The edges of a region
-        that either group lacks are zero. A differential edge is not a significant one: see
-        `compare_groups`.
+        that either group lacks are zero. Without `fdr`, a differential edge is not a significant
+        one. A higher partial correlation is a lower precision.
         """
         check_is_fitted(self, "precisions_")
         if first is None and second is None and len(self.groups_) == 2:
@@ -280,10 +349,10 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         connectomes = self._reduce(unpack(X)[0], self.atlas_)
         check_new_subjects(connectomes)
         values = edge_values(connectomes, Measure(self.kind, dtype="float64")).read(edges)
-        if np.isnan(values).any():
+        if not connectomes.observed.all():
             cohort = np.average(self.covariances_, axis=0, weights=self.n_samples_)
-            typical = edge_features(cohort, np.ones(len(cohort), dtype=bool), self.kind)
-            values = np.where(np.isnan(values), typical[edges], values)
+            typical = edge_features(cohort, np.ones(len(cohort), dtype=bool), Measure(self.kind))
+            fill_missing(values, connectomes.observed, typical[edges], edges)
         return values
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -311,7 +380,10 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         return [sparse.csr_array(precision) for precision in self.precisions_]
 
     def edge_table(self) -> pd.DataFrame:
-        """One row per edge of any network: names, length, shared and individual parts."""
+        """One row per edge of any network: names, length, shared and individual parts.
+
+        With `fdr`, also the edge's `weight`, `t` or `f`, and `q_fdr`.
+        """
         check_is_fitted(self, "precisions_")
         return edge_table(self, np.flatnonzero(to_edges(self.precisions_).any(axis=0)))
 

@@ -33,7 +33,7 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
 
     Each candidate is scored by the likelihood of its maximum-likelihood refit, along one path
     per fold and kind of knowledge. The other parameters and attributes are those of
-    `JointKnowledgeConnectivity`.
+    `JointKnowledgeConnectivity`, without `fdr`.
 
     Parameters
     ----------
@@ -59,8 +59,6 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
     best_params_ : dict
     best_score_ : float
     """
-
-    __metadata_request__fit = {"families": True}  # noqa: RUF012
 
     def __init__(
         self,
@@ -89,7 +87,6 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         self.criterion = criterion
         self.cv = cv
         self.ebic_gamma = ebic_gamma
-        self.random_state = random_state
         super().__init__(
             atlas,
             coords=coords,
@@ -104,7 +101,8 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
             n_jobs=n_jobs,
             verbose=verbose,
         )
-        del self.density, self.alpha
+        self.random_state = random_state  # type: ignore[assignment]
+        del self.density, self.alpha, self.fdr, self.n_permutations, self.variances
 
     def fit(
         self,

@@ -11,7 +11,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_va
 from jeek_connectome import Covariance, evaluate
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
 from jeek_connectome.simulation import make_cohort
-from jeek_connectome.solver.lda import calibrate
+from jeek_connectome.solver.calibration import calibrate
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,10 @@ from jeek_connectome.cli.arguments import build_parser
 RELEASE = Path(__file__).parent / "saved/release-1e12d4d"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())
 # Defaults that improved. docs/upgrading.md gives the setting that restores each.
-NEW_DEFAULTS = set()
+NEW_DEFAULTS = {
+    ("DifferentialNetworkClassifier", name) for name in ("kind", "smoothing", "selection")
+}
+NEW_DEFAULTS |= {"--kind", "--no-smoothing", "--selection"}
 
 
 @pytest.fixture(scope="module")

@@ -30,7 +30,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 
 def real_cohort(name: str, args: argparse.Namespace) -> Cohort:
-    """ABIDE or ADHD, with a column `site` for ABIDE; in quick mode, a small simulated stand-in."""
+    """A real cohort, with a column `site` for ABIDE; in quick mode, a small simulated stand-in."""
     if args.quick:
         print(f"Quick mode: a simulated cohort stands in for {name}.")
         dosenbach = load_atlas("dosenbach160")
@@ -39,6 +39,12 @@ def real_cohort(name: str, args: argparse.Namespace) -> Cohort:
         return make_cohort(18, atlas=atlas, n_planted=5, sites=["a", "b"] * 18, random_state=0)[0]
     if args.data is None:
         raise SystemExit("This workflow needs the real cohorts: give --data, or use --quick.")
+    if name.startswith("Parkinson"):
+        folder = args.data / "parkinson"
+        table = folder / "Neurocon_metadata.csv"
+        if name.endswith("AAL"):
+            return load_cohort(folder, table, "Group", "aal", match="AAL116")
+        return load_cohort(folder, table, "Group", "schaefer100", match="schaefer100")
     if name == "ADHD":
         folder = args.data / "adhd"
         return load_cohort(folder, folder / "phenotypic_training.csv", "DX", "aal")

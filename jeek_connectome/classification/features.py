@@ -1,49 +1,127 @@
-"""The training subjects' features, centred, and zero where they are missing."""
+"""The training subjects' features, in which a missing value counts as its edge's mean."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..connectomes.container import Connectomes, edge_values
+from ..connectomes.arrays import EdgeValues
+from ..connectomes.container import Connectomes, edge_values, fill_missing
 from ..connectomes.measures import Measure
 from ..utils.checks import Array
+from ..utils.edges import to_edges
+from ..utils.parallel import batches
 from ..utils.reuse import reused
+
+# Up to this many subjects, LDA is solved from their inner products; past it, iteratively.
+MOST_FOR_GRAM = 3000
 
 
 class Features:
-    """One measure of the training subjects. A missing value counts as its edge's mean."""
+    """One measure of the training subjects: the stored values, plus `patch` in their gaps."""
 
     def __init__(self, connectomes: Connectomes, measure: Measure) -> None:
         self.connectomes, self.measure = connectomes, measure
-        self.values = edge_values(connectomes, measure)
-        self.incomplete = np.flatnonzero(~connectomes.observed.all(axis=1))
-        total, count = np.zeros((2, self.values.n_edges))
-        for _, block in self.values.by_subjects():
-            known = ~np.isnan(block)
-            total += block.sum(axis=0, dtype=float, where=known)
-            count += known.sum(axis=0)
-        self.means = (total / np.maximum(count, 1)).astype(np.float32)
+        self.values, self.observed = edge_values(connectomes, measure), connectomes.observed
+        self.incomplete = np.flatnonzero(~self.observed.all(axis=1))
+        gaps = [
+            np.flatnonzero(~to_edges(np.outer(seen, seen)))
+            for seen in self.observed[self.incomplete]
+        ]
+        edges, n_edges = np.concatenate([np.zeros(0, int), *gaps]), self.values.n_edges
+        counts = len(self) - np.bincount(edges, minlength=n_edges)
+        total = sum(block.sum(axis=0, dtype=float) for _, block in self.values.by_subjects())
+        self.means = (total / np.maximum(counts, 1)).astype(np.float32)
+        subjects = np.repeat(self.incomplete, list(map(len, gaps)))
+        self.patch = sparse.csr_array((self.means[edges], (subjects, edges)), (len(self), n_edges))
 
-    def by_edges(self, edges: Array | None = None) -> Iterator[tuple[Any, Array]]:
-        for columns, block in self.values.by_edges(edges):
-            block -= self.means[columns]
-            block[self.incomplete] = np.nan_to_num(block[self.incomplete])
-            yield columns, block
+    def __len__(self) -> int:
+        return len(self.values)
 
-    def gram(self, edges: Array | None = None) -> Array:
+    def centred(self, edges: Array) -> Array:
+        block = fill_missing(self.values.read(edges), self.observed, self.means[edges], edges)
+        block -= self.means[edges]
+        return block
+
+    def centred_by_subjects(self) -> Iterator[tuple[slice, Array]]:
+        for batch, block in self.values.by_subjects():
+            patch = self.patch[batch].tocoo()
+            block[patch.row, patch.col] = patch.data
+            block -= self.means
+            yield batch, block
+
+    def times(self, vectors: Array) -> Array:
+        """The centred features times (n_edges, k)."""
+        return self.values.times(vectors) + self.patch @ vectors - self.means @ vectors
+
+    def combine(self, weights: Array) -> Array:
+        """(k, n_subjects) times the centred features."""
+        return (
+            self.values.combine(weights)
+            + weights @ self.patch
+            - np.outer(weights.sum(axis=1), self.means)
+        )
+
+    def gram(self, edges: Array) -> Array:
         """Inner products between the subjects on `edges`."""
-        total = np.zeros((len(self.values), len(self.values)))
-        for _, block in self.by_edges(edges):
+        total = np.zeros((len(self), len(self)))
+        for batch in batches(len(edges), 2048):
+            block = self.centred(edges[batch])
             total += block @ block.T
         return total
 
     @cached_property
     def full_gram(self) -> Array:
-        return self.gram()
+        """Inner products on all edges. They are not centred, which makes no difference to LDA."""
+        store, rows = self.connectomes.store, self.values.rows
+        if len(store) <= min(2 * len(self), MOST_FOR_GRAM):
+            # An inner product depends on its two subjects alone, so all folds can share them.
+            everyone = replace(self.values, rows=np.arange(len(store)))
+            gram = store.once(("gram", self.measure), partial(_stored_gram, everyone))[
+                np.ix_(rows, rows)
+            ]
+        else:
+            gram = _stored_gram(self.values)
+        patch = self.patch[self.incomplete].astype(float)
+        for columns, block in self.values.by_edges(np.unique(patch.indices)):
+            cross = patch[:, columns] @ block.T
+            gram[self.incomplete] += cross
+            gram[:, self.incomplete] += cross.T
+        gram[np.ix_(self.incomplete, self.incomplete)] += (patch @ patch.T).toarray()
+        return gram
+
+
+def _stored_gram(values: EdgeValues) -> Array:
+    total = np.zeros((len(values), len(values)))
+    for _, single in values.by_edges():
+        block = single.astype(float)
+        total += block @ block.T
+    return total
 
 
 def training_features(connectomes: Connectomes, measure: Measure) -> Features:
     key = ("features", connectomes.store, connectomes.rows, measure)
     return reused(key, partial(Features, connectomes, measure))
+
+
+def explained_squares(
+    features: Features, subsets: list[Array], bases: list[Array]
+) -> list[tuple[Array, Array]]:
+    """For each subset of the subjects, its features on a basis, and their sums of squares.
+
+    A basis has one row per subject of its subset. All take one pass over the features together.
+    """
+    ends = np.cumsum([basis.shape[1] for basis in bases])
+    stacked = np.zeros((ends[-1], len(features)), np.float32)
+    inside = np.zeros((len(subsets), len(features)), np.float32)
+    for i, (rows, basis) in enumerate(zip(subsets, bases, strict=True)):
+        stacked[ends[i] - basis.shape[1] : ends[i], rows], inside[i, rows] = basis.T, 1
+    products, squares = (
+        np.zeros((len(x), features.values.n_edges), np.float32) for x in (stacked, inside)
+    )
+    for batch, block in features.centred_by_subjects():
+        products += stacked[:, batch] @ block
+        squares += inside[:, batch] @ np.square(block, out=block)
+    return list(zip(np.split(products, ends[:-1]), squares, strict=True))

@@ -1,119 +1,103 @@
-"""Fit LDA on weighted edges, with its shrinkage and calibration chosen by inner folds."""
+"""Choose among candidate models and shrinkages by inner folds, and calibrate the winner."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..design.splits import Split
-from ..solver.lda import RIDGE_COSTS, RIDGES, DualLDA, calibrate, confound_slopes, shrinkage_for
+from ..solver.calibration import calibrate
+from ..solver.lda import RIDGE_COSTS, RIDGES, confound_slopes, shrinkage_for
 from ..utils.checks import Array
+from ..utils.reuse import reused
+from .discriminant import Subset, fit_axes
 from .features import Features
 
 
-class EdgeChoice(NamedTuple):
-    """Edges that count `emphasis` times as much as the others; if None, the others are dropped."""
+class Candidate(NamedTuple):
+    """A measure, and a way to choose edges."""
 
-    edges: Array
-    emphasis: float | None
+    features: Features
+    selection: str
+    subsets: list[Subset]  # of each inner training set, then of the final one
+    cost: float  # the prior against it, in units of the inner folds' total log-loss
 
 
 class Discriminant(NamedTuple):
     """A subject's scores are `coef @ features + confound_coef @ confounds + intercept`."""
 
+    candidate: Candidate
+    shrinkage: float
     coef: Array
     confound_coef: Array
     intercept: Array
-    shrinkage: float
+    mean_score: Array  # of the training subjects
 
 
 def fit_discriminant(
-    features: Features,
+    candidates: list[Candidate],
     codes: Array,
     design: Array,
-    splits: list[Split],
-    rows: Array,
-    choose: Callable[[Array], EdgeChoice | None],
+    held_out: list[Array],
     shrinkage: float | str,
+    equal_priors: bool,
 ) -> Discriminant:
-    """Tune on `splits`, then fit `rows`. `choose` picks edges from the rows that it is given."""
-    scores = np.concatenate(
-        [
-            _held_out_scores(features, codes, design, train, held_out, choose(train), shrinkage)
-            for train, held_out in splits
-        ],
-        axis=1,
+    truth = codes[np.concatenate(held_out)]
+    fits = [
+        reused(
+            ("inner folds", c.features, c.subsets, codes, design, held_out, shrinkage),
+            partial(_inner_fit, c, codes, design, held_out, shrinkage),
+        )
+        for c in candidates
+    ]
+    losses = len(truth) * np.array([fit[0] for fit in fits])
+    losses += np.c_[[candidate.cost for candidate in candidates]] + RIDGE_COSTS[: losses.shape[1]]
+    winner, option = map(int, np.unravel_index(losses.argmin(), losses.shape))
+    candidate, (_, slopes, offsets) = candidates[winner], (part[option] for part in fits[winner])
+    features, final = candidate.features, candidate.subsets[-1]
+    chosen = _shrinkages(shrinkage, final, features)[option]
+    axes, scores = reused(
+        ("final", features, final, codes, design, chosen),
+        partial(_final_fit, features, codes, design, final, chosen),
     )
-    truth = np.concatenate([codes[held_out] for _, held_out in splits])
-    fits = [calibrate(option, truth) for option in scores]
-    best = int(np.argmin([loss for loss, _, _ in fits] + RIDGE_COSTS[: len(fits)] / len(truth)))
-    _, slope, offsets = fits[best]
-    choice = choose(rows)
-    lda, _, n_features = _prepare(features, codes, design, rows, choice)
-    chosen = _shrinkages(shrinkage, len(rows), n_features)[best]
-    dual = slope * lda.solve(chosen)
-    if dual.shape[1] == 2:
-        dual, offsets = np.diff(dual), np.diff(offsets)
-    coef, fitted = _edge_weights(features, rows, choice, dual)
-    slopes = confound_slopes(design[rows], fitted[rows])
-    return Discriminant(coef, -slopes[1:].T, offsets - slopes[0] - coef @ features.means, chosen)
+    if equal_priors:
+        offsets = offsets - np.log(np.bincount(truth, minlength=len(offsets)).clip(1))
+    axes, scores = slopes * axes, slopes * scores
+    if len(offsets) == 2:
+        axes, scores, offsets = np.diff(axes), np.diff(scores), np.diff(offsets)
+    coef, fitted = (
+        np.ascontiguousarray(axes.T),
+        confound_slopes(design[final.rows], scores[final.rows]),
+    )
+    intercept = offsets - fitted[0] - coef @ features.means
+    return Discriminant(candidate, chosen, coef, -fitted[1:].T, intercept, offsets)
 
 
-def _prepare(
-    features: Features, codes: Array, design: Array, train: Array, choice: EdgeChoice | None
-) -> tuple[DualLDA, Array, int]:
-    """The LDA of `train`, everyone's inner products with `train`, and the feature count."""
-    n_features = features.values.n_edges
-    if choice is None:
-        gram = features.full_gram
-    elif choice.emphasis is None:
-        gram, n_features = features.gram(choice.edges), max(len(choice.edges), 1)
-    else:
-        gram = features.gram(choice.edges)
-        gram *= choice.emphasis**2 - 1
-        gram += features.full_gram
-    gram = gram.take(train, axis=1)
-    return DualLDA.prepare(gram[train], codes[train], design[train], n_features), gram, n_features
-
-
-def _shrinkages(shrinkage: float | str, n_subjects: int, n_features: int) -> list[float]:
+def _shrinkages(shrinkage: float | str, subset: Subset, features: Features) -> list[float]:
     if shrinkage != "auto":
         return [float(shrinkage)]
-    return [shrinkage_for(ridge, n_subjects, n_features) for ridge in RIDGES]
+    n_features = subset.n_features(features.values.n_edges)
+    return [shrinkage_for(ridge, len(subset.rows), n_features) for ridge in RIDGES]
 
 
-def _held_out_scores(
-    features: Features,
-    codes: Array,
-    design: Array,
-    train: Array,
-    held_out: Array,
-    choice: EdgeChoice | None,
-    shrinkage: float | str,
-) -> Array:
-    """LDA's scores, of shape (n_shrinkages, n_held_out, n_groups)."""
-    lda, gram, n_features = _prepare(features, codes, design, train, choice)
-    scores = gram @ np.hstack(
-        [lda.solve(s) for s in _shrinkages(shrinkage, len(train), n_features)]
+def _inner_fit(
+    candidate: Candidate, codes: Array, design: Array, held_out: list[Array], shrinkage: float | str
+) -> tuple[Array, Array, Array]:
+    """For each shrinkage, the calibration of the held-out scores, and its loss."""
+    features, subsets = candidate.features, candidate.subsets[:-1]
+    shrinkages = [_shrinkages(shrinkage, subset, features) for subset in subsets]
+    fits, adjusted = fit_axes(features, codes, design, subsets, shrinkages), []
+    for (scores, _), (train, _, _), rows in zip(fits, subsets, held_out, strict=True):
+        slopes = confound_slopes(design[train], scores[train])
+        adjusted.append(scores[rows] - slopes[0] - design[rows] @ slopes[1:])
+    truth = codes[np.concatenate(held_out)]
+    return calibrate(
+        np.vstack(adjusted).reshape(len(truth), -1, codes.max() + 1).swapaxes(0, 1), truth
     )
-    slopes = confound_slopes(design[train], scores[train])
-    adjusted = scores[held_out] - slopes[0] - design[held_out] @ slopes[1:]
-    return adjusted.reshape(len(held_out), -1, codes.max() + 1).swapaxes(0, 1)
 
 
-def _edge_weights(
-    features: Features, rows: Array, choice: EdgeChoice | None, dual: Array
+def _final_fit(
+    features: Features, codes: Array, design: Array, subset: Subset, shrinkage: float
 ) -> tuple[Array, Array]:
-    """Turn weights on subjects into weights on edges; also return the subjects' scores."""
-    gain = np.ones(features.values.n_edges)
-    if choice is not None:
-        gain *= choice.emphasis is not None
-        gain[choice.edges] = (choice.emphasis or 1) ** 2
-    weights = np.zeros((len(features.values), dual.shape[1]))
-    weights[rows] = dual
-    coef, scores = np.empty((len(gain), dual.shape[1])), np.zeros_like(weights)
-    for columns, single in features.by_edges():
-        block = single.astype(float)
-        coef[columns] = gain[columns, None] * (block.T @ weights)
-        scores += block @ coef[columns]
-    return np.ascontiguousarray(coef.T), scores
+    """The axes on the edges, and the centred features' scores."""
+    axes = fit_axes(features, codes, design, [subset], [[shrinkage]])[0].on_edges()
+    return axes, features.times(axes)

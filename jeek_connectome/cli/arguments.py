@@ -19,6 +19,17 @@ def _number_or_word(text: str) -> int | float | str:
     return text
 
 
+def _rate(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def _naming(text: str) -> tuple[str, str]:
+    code, _, name = map(str.strip, text.partition("="))
+    if not code or not name:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form CODE=NAME, as in 1=autism")
+    return code, name
+
+
 def _add_selection(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("choosing subjects").add_argument
     add("--groups", nargs="+", metavar="GROUP", help="keep only these groups")
@@ -79,12 +90,25 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("classifier").add_argument
     add(
         "--selection",
-        default="soft",
-        choices=["soft", "hard"],
-        help="hard keeps only differential edges",
+        default="auto",
+        choices=["auto", "best", "soft", "hard"],
+        help="auto: all edges or the best-supported; hard: the paper's",
     )
-    add("--kind", default="sqrt", choices=["sqrt", "correlation", "partial correlation"])
-    add("--no-smoothing", dest="smoothing", action="store_false")
+    add(
+        "--kind",
+        default="auto",
+        choices=["auto", "sqrt", "log", "correlation", "partial correlation"],
+    )
+    add("--no-smoothing", dest="smoothing", action="store_false", default="auto")
+    add(
+        "--priors",
+        default="training",
+        choices=["training", "equal"],
+        help="the groups' proportions",
+    )
+    add(
+        "--centre-new-sites", action="store_true", help="on their own test subjects, without labels"
+    )
 
 
 def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None:
@@ -100,7 +124,29 @@ def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None
         metavar="COLUMN",
         help="as in age sex motion",
     )
-    add("--site", default=site, metavar="COLUMN", help="adjust for site, and permute within it")
+    add(
+        "--categorical",
+        nargs="+",
+        type=_commas,
+        default=[],
+        metavar="COLUMN",
+        help="confounds whose numbers are codes",
+    )
+    add("--motion", metavar="COLUMN", help="report how edges follow this head motion")
+    add(
+        "--fdr",
+        type=_rate,
+        default=0.05,
+        metavar="Q",
+        help="of the findings (0.05); none for the paper's network",
+    )
+    add(
+        "--variances",
+        default="unequal",
+        choices=["unequal", "pooled"],
+        help="Welch's t or the pooled one",
+    )
+    add("--site", default=site, metavar="COLUMN", help="compare groups within site")
     add("--family", metavar="COLUMN", help="keep relatives or repeated scans together")
     add("--cv", type=_number_or_word, default=10, help="a number of folds, site or thirds (10)")
     add("--repeats", type=int, default=1, metavar="N", help="of the folds or thirds (1)")
@@ -124,8 +170,9 @@ def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None
     add(
         "--test-kind",
         default="partial correlation",
-        choices=["partial correlation", "correlation", "sqrt"],
+        choices=["partial correlation", "correlation", "sqrt", "log"],
     )
+    add("--component-statistic", default="intensity", choices=["intensity", "extent"])
     add(
         "--component-threshold",
         type=float,
@@ -158,6 +205,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     run.add_argument("--participants", required=True, metavar="FILE", help="CSV, TSV or xlsx")
     run.add_argument("--group", required=True, metavar="COLUMN")
+    run.add_argument(
+        "--group-names",
+        nargs="+",
+        type=_naming,
+        default=[],
+        metavar="CODE=NAME",
+        help="as in 1=autism 2=control",
+    )
     run.add_argument("--atlas", metavar="NAME_OR_FILE", help="a built-in name, a table or an image")
     run.add_argument("--atlas-labels", metavar="FILE", help="the label table of an atlas image")
     _add_reading(run)

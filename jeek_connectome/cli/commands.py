@@ -24,6 +24,9 @@ from ..utils.parallel import dask_scheduler
 
 _READING = "id_column match orientation encoding denoise radius cache_dir"
 _MODEL = "density alpha threshold shared_penalty cov_estimator pooling selection kind smoothing"
+_MODEL += " priors centre_new_sites"
+_STUDY = "site family motion positive fdr cv tangent test_kind variances"
+_STUDY += " component_threshold component_statistic"
 
 
 def execute(args: Namespace) -> None:
@@ -64,6 +67,7 @@ def _cohort(args: Namespace) -> Cohort:
         atlas = load_atlas(atlas, args.atlas_labels, encoding=args.encoding)
     inputs = [args.atlas_labels, args.weights, args.structural, args.known_edges]
     options |= _pick(args, _READING) | {"ignore": [path for path in inputs if path]}
+    options["group_names"] = dict(args.group_names)
     return load_cohort(args.series, args.participants, args.group, atlas, **options)
 
 
@@ -97,6 +101,7 @@ def _study(args: Namespace, cohort: Cohort) -> Results:
         cohort,
         classifier,
         confounds=[name for names in args.confounds for name in names],
+        categorical=[name for names in args.categorical for name in names],
         n_repeats=args.repeats,
         n_accuracy_permutations=args.accuracy_permutations,
         n_permutations=args.permutations,
@@ -105,7 +110,7 @@ def _study(args: Namespace, cohort: Cohort) -> Results:
         random_state=args.seed,
         n_jobs=args.jobs,
         verbose=1,
-        **_pick(args, "site family positive cv tangent test_kind component_threshold"),
+        **_pick(args, _STUDY),
     )
 
 

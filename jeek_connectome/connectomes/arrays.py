@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..utils.checks import Array
 from ..utils.parallel import batches
 
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeValues:
-    """Some `rows` of an array of shape (n_subjects, n_edges), which is shared and never changed."""
+    """Some `rows` of an array of shape (n_subjects, n_edges), which is shared and never changed.
+
+    The array is zero where a value is missing.
+    """
 
     array: Array
     rows: Array
@@ -27,31 +29,56 @@ class EdgeValues:
     def n_edges(self) -> int:
         return self.array.shape[1]
 
+    @property
+    def _block_rows(self) -> int:
+        return max(1, _BLOCK_BYTES // (self.array.dtype.itemsize * self.n_edges))
+
     def take(self, subjects: Any) -> "EdgeValues":
         return replace(self, rows=self.rows[subjects])
 
     def read(self, edges: slice | Array = slice(None)) -> Array:
         """A copy of the values on these edges."""
+        if not isinstance(edges, slice) and len(edges) and (np.diff(edges) == 1).all():
+            edges = slice(edges[0], edges[-1] + 1)
         if isinstance(edges, slice):
             return self.array[self.rows, edges]
         return self.array.take(edges, axis=1)[self.rows]
 
     def by_subjects(self) -> Iterator[tuple[slice, Array]]:
-        size = max(1, _BLOCK_BYTES // (self.array.dtype.itemsize * self.n_edges))
-        for batch in batches(len(self), size):
+        for batch in batches(len(self), self._block_rows):
             yield batch, self.take(batch).read()
 
     def by_edges(self, edges: Array | None = None) -> Iterator[tuple[Any, Array]]:
-        for batch in batches(self.n_edges if edges is None else len(edges), 2048):
+        size = int(np.clip(2**23 // len(self), 64, 2048))
+        for batch in batches(self.n_edges if edges is None else len(edges), size):
             columns = batch if edges is None else edges[batch]
             yield columns, self.read(columns)
 
+    def in_place(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield some subjects, their rows in a block, and that block, which is not a copy."""
+        order, size = np.argsort(self.rows, kind="stable"), self._block_rows
+        for subjects in np.split(order, np.flatnonzero(np.diff(self.rows[order] // size)) + 1):
+            rows = self.rows[subjects]
+            yield subjects, rows - rows[0], self.array[rows[0] : rows[-1] + 1]
+
     def combine(self, weights: Array) -> Array:
-        """Weighted sums of the subjects: (k, n_subjects) to (k, n_edges)."""
-        sums, subjects = np.nonzero(weights)
-        shape = (len(weights), len(self.array))
-        # A sparse product reads only the rows that count, and copies none.
-        return (
-            sparse.csr_array((weights[sums, subjects], (sums, self.rows[subjects])), shape)
-            @ self.array
-        )
+        """Weighted sums of the subjects: (k, n_subjects) to (k, n_edges), in the weights' type."""
+        total = np.zeros((len(weights), self.n_edges), weights.dtype)
+        for subjects, rows, block in self.in_place():
+            used = np.flatnonzero(weights[:, subjects].any(axis=1))
+            total[used] += spread(weights[np.ix_(used, subjects)], rows) @ block
+        return total
+
+    def times(self, vectors: Array) -> Array:
+        """Each subject's inner products with `vectors`: (n_edges, k) to (n_subjects, k)."""
+        products = np.empty((len(self), vectors.shape[1]), vectors.dtype)
+        for subjects, rows, block in self.in_place():
+            products[subjects] = (block @ vectors)[rows]
+        return products
+
+
+def spread(weights: Array, rows: Array) -> Array:
+    """Weights on sorted rows, which may repeat, as weights on every row up to the last."""
+    dense = np.zeros((rows[-1] + 1, len(weights)), weights.dtype)
+    np.add.at(dense, rows, weights.T)
+    return dense.T

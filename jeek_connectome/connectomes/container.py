@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..atlas import Atlas
 from ..io.atlases.loading import load_atlas
 from ..utils.checks import Array, check_choice, listing
-from ..utils.edges import to_matrix
+from ..utils.edges import count_edges, edge_regions, to_matrix
 from .arrays import EdgeValues
 from .covariance import check_estimator
 from .measures import KINDS, Measure
@@ -115,11 +115,21 @@ class Connectomes:
         `kind` and `smoothing` are those of `DifferentialNetworkClassifier`.
         """
         check_choice("kind", kind, KINDS)
-        return edge_values(self, Measure(kind, bool(smoothing))).read()
+        values = edge_values(self, Measure(kind, bool(smoothing))).read()
+        return fill_missing(values, self.observed, np.nan)
 
 
 def edge_values(connectomes: Connectomes, measure: Measure) -> EdgeValues:
     return EdgeValues(connectomes.store.measure(measure), connectomes.rows)
+
+
+def fill_missing(values: Array, observed: Array, filler: Any, edges: Any = slice(None)) -> Array:
+    """Write `filler`, one value or one per column, where a subject lacks a region of an edge."""
+    if len(incomplete := np.flatnonzero(~observed.all(axis=1))):
+        first, second = edge_regions(np.arange(count_edges(observed.shape[1]))[edges])
+        for i in incomplete:
+            np.copyto(values[i], filler, where=~(observed[i][first] & observed[i][second]))
+    return values
 
 
 def unpack(X: Any, y: ArrayLike | None = None) -> tuple[Any, ArrayLike | None]:

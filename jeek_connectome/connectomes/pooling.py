@@ -1,5 +1,6 @@
 """Pool subjects' covariances into one per group."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..utils.checks import Array
 from ..utils.edges import to_matrix
 from ..utils.parallel import batches, parallel_map
 from ..utils.regression import regression_weights
+from ..utils.reuse import reused
 from .arrays import EdgeValues
 from .container import Connectomes
 from .covariance import SampleCovariance, subject_covariance, summed_scatter
@@ -66,17 +68,24 @@ def pool(
     connectomes: Connectomes, codes: Array, pooling: str = "samples", design: Array | None = None
 ) -> SampleCovariance:
     """The groups' covariances, adjusted to the cohort's mean confounds if `design` has any."""
+    key = ("pool", connectomes.store, connectomes.rows, codes, pooling, design)
+    return reused(key, partial(_pool, connectomes, codes, pooling, design))
+
+
+def _pool(
+    connectomes: Connectomes, codes: Array, pooling: str, design: Array | None
+) -> SampleCovariance:
     counts, observed = connectomes.n_samples, connectomes.observed
     members = codes == np.arange(codes.max() + 1)[:, None]
     weights = members * subject_weights(counts, pooling)
-    pooled = average(_combine(connectomes, weights), codes, counts, observed, pooling)
     if design is None or not design.shape[1]:
-        return pooled
+        return average(_combine(connectomes, weights), codes, counts, observed, pooling)
     # Analysis of covariance on each entry, as one more weighted sum of the subjects.
     means = weights @ design / weights.sum(axis=1, keepdims=True)
     within = design - (members @ design / members.sum(axis=1, keepdims=True))[codes]
     shares = (means - weights.sum(axis=0) @ design / weights.sum()) @ regression_weights(within)
-    excess = _combine(connectomes, shares)
+    sums, excess = np.split(_combine(connectomes, np.vstack([weights, shares])), 2)
+    pooled = average(sums, codes, counts, observed, pooling)
     for i in np.flatnonzero(~observed.all(axis=1)):
         # A missing entry counts as its group's value, so that it adds nothing.
         stand_in = pooled.covariance[codes[i]] * ~np.outer(observed[i], observed[i])

@@ -81,7 +81,7 @@ class Store:
             return self.derived[key]
 
     def measure(self, measure: Measure) -> Array:
-        """Every subject's values on every edge, NaN where missing."""
+        """Every subject's values on every edge, zero where missing."""
         if measure.smoothed and True not in self.covariances:
             cause = "were reduced without it" if self.from_series else "are precomputed matrices"
             raise ValueError(
@@ -93,7 +93,7 @@ class Store:
     def _derive(self, measure: Measure) -> Array:
         values, parts = self._allocate(measure.dtype), batches(len(self), 16)
         edges, variances = self.covariances[measure.smoothed], self.variances[measure.smoothed]
-        tasks = [(edges[part], variances[part]) for part in parts]
+        tasks = [(edges[part], variances[part], self.n_samples[part]) for part in parts]
         progress = f"Measuring {measure.kind}" if self.verbose else None
         results = parallel_map(_measure, measure, tasks, self.n_jobs, progress)
         for part, block in zip(parts, results, strict=True):
@@ -118,9 +118,11 @@ def _reduce(
     return n_samples, edges, variances
 
 
-def _measure(measure: Measure, task: tuple[Array, Array]) -> Array:
+def _measure(measure: Measure, task: tuple[Array, Array, Array]) -> Array:
     rows = [
-        edge_features(to_matrix(edges, variances), variances > 0, measure.kind)
-        for edges, variances in zip(*task, strict=True)
+        edge_features(to_matrix(edges, variances), variances > 0, measure, n_samples)
+        for edges, variances, n_samples in zip(*task, strict=True)
     ]
-    return np.array(rows, dtype=measure.dtype)
+    values = np.array(rows, dtype=measure.dtype)
+    values[np.isnan(values)] = 0
+    return values

@@ -1,5 +1,6 @@
 """Turn subject-level confounds and sites into a centred design matrix."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,12 @@ from ..utils.names import region_key
 from .groups import check_column
 
 SITE = "(site)"
+_CHECKED = "jeek_connectome: checked"
 
 
-def confound_table(confounds: Any, sites: ArrayLike | None, n_subjects: int) -> pd.DataFrame:
+def confound_table(
+    confounds: Any, sites: ArrayLike | None, n_subjects: int, warn: bool = True
+) -> pd.DataFrame:
     """One row per subject: numeric columns as floats, the others and the site as text."""
     table = pd.DataFrame(index=range(n_subjects))
     if confounds is not None:
@@ -26,17 +30,42 @@ def confound_table(confounds: Any, sites: ArrayLike | None, n_subjects: int) -> 
             )
         for name, column in given.items():
             table[name] = _typed(str(name), column)
+            if warn and not getattr(confounds, "attrs", {}).get(_CHECKED):
+                _warn_about_levels(str(name), table[name].dropna())
     if sites is not None:
         column = check_column("sites", np.asarray(sites, dtype=object), n_subjects)
         table[SITE] = _as_text(pd.Series(column))
     return table
 
 
+def _warn_about_levels(name: str, values: pd.Series) -> None:
+    levels = np.unique(values)
+    if values.dtype.kind != "f":
+        if len(levels) > max(len(values) / 2, 4):
+            warnings.warn(
+                f"Confound {name!r} has {len(levels)} categories for {len(values)} subjects, so "
+                "adjusting for it leaves little to compare. If it is a quantity, give it as "
+                "numbers; if it names families, give it as such.",
+                stacklevel=4,
+            )
+    elif 2 < len(levels) <= len(values) / 2 and (levels == np.rint(levels)).all():
+        counts_up = levels[0] in (0, 1) and levels[-1] <= len(levels) <= 30
+        if len(levels) <= 6 or counts_up:
+            warnings.warn(
+                f"Confound {name!r} holds only the whole numbers {listing(levels.astype(int))}, "
+                "and enters as a straight line. If they are codes, as of scanners, that leaves "
+                "their effects in: use --categorical, or give them as text.",
+                stacklevel=4,
+            )
+
+
 def as_arguments(table: pd.DataFrame) -> dict[str, Any]:
     """The `confounds` and `sites` from which `confound_table` makes this table again."""
     others = table.drop(columns=SITE, errors="ignore")
     categories = {name: "category" for name, kind in others.dtypes.items() if kind.kind != "f"}
-    return {"confounds": others.astype(categories), "sites": table.get(SITE)}
+    others = others.astype(categories)
+    others.attrs[_CHECKED] = True  # so that each fold does not repeat the cohort's warnings
+    return {"confounds": others, "sites": table.get(SITE)}
 
 
 def _as_text(column: pd.Series) -> pd.Series:
@@ -48,7 +77,10 @@ def _typed(name: str, column: pd.Series) -> pd.Series:
         return _as_text(column)
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
     words = column[numbers.isna() & column.notna()]
-    if len(words) > numbers.notna().sum():
+    # Digits in text are codes. With decimals they are measurements, whatever their type.
+    is_text = len(known := column.dropna()) and all(isinstance(value, str) for value in known)
+    is_coded = is_text and words.empty and (numbers.dropna() % 1 == 0).all()
+    if is_coded or len(words) > numbers.notna().sum():
         return _as_text(column)
     if wrong := [*words, *numbers[np.isinf(numbers)]]:
         raise ValueError(
@@ -95,9 +127,12 @@ class ConfoundCoding:
             )
         terms = [np.empty((len(table), 0))]
         for name, (mean, spread) in self.numeric.items():
-            if table[name].dtype.kind != "f":
-                raise ValueError(f"Confound {name!r} was numeric in fit but is text now.")
-            values = table[name].to_numpy()[:, None]
+            try:
+                values = table[name].to_numpy(dtype=float)[:, None]
+            except ValueError as error:
+                raise ValueError(
+                    f"Confound {name!r} was numeric in fit but is text now."
+                ) from error
             terms.append(np.nan_to_num((values - mean) / (spread or np.inf)))
         for name, shares in self.categorical.items():
             levels = _as_text(table[name]).to_numpy()[:, None] == np.array(

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 
 from ..utils.checks import Array, listing
 
@@ -41,8 +40,17 @@ def encode_classes(y: ArrayLike | None, n_subjects: int) -> tuple[Array, Array]:
     if y is None:
         raise ValueError("Comparing groups requires y to be passed, but the target y is None.")
     classes, codes = encode_groups(y, n_subjects)
-    if classes.dtype.kind == "f":
-        check_classification_targets(classes[codes])
+    numbers = pd.to_numeric(pd.Series(classes, dtype=object), errors="coerce").astype(float)
+    is_fractional = classes.dtype.kind == "f" and (numbers % 1 != 0).any()
+    has_many_levels = len(classes) > 6 and (
+        np.bincount(codes).min() < 2 or n_subjects < 4 * len(classes)
+    )
+    if is_fractional or (has_many_levels and numbers.notna().all()):
+        raise ValueError(
+            f"Unknown label type: the groups take {len(classes)} values ({listing(classes, 4)}), "
+            "like a continuous score. This package compares groups. Give each subject's group, "
+            "or give the score as a confound."
+        )
     if len(classes) < 2:
         raise ValueError(
             f"Only one group (one class) was found: {listing(classes)}. At least two are needed; "

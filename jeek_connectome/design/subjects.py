@@ -1,23 +1,27 @@
 """What is known of each subject besides its series, validated once."""
 
-import warnings
+import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from ..io.tables import as_cell, unify_spelling
 from ..utils.checks import Array
 from ..utils.names import group_index, region_key
-from .confounds import SITE, as_arguments, confound_table
+from .confounds import as_arguments, confound_table, design_matrix
 from .groups import encode_classes
 from .splits import encode_families
 
-_CONTROL_NAMES = {"0", "false", "no", "control", "controls", "ctrl", "ctl", "con", "healthy"}
-_CONTROL_NAMES |= {"hc", "nc", "cn", "td", "tdc", "tc", "typical", "normal"}
+_CONTROL_NAME = re.compile(
+    r"0|false|no|absent|negative|-|pre|before|baseline|placebo|sham|con|nor|hs|ns|ct|co|nl|ref"
+    r"|(h|n|t|td|ho|hy|y|o|e)cs?|cn|cu|td|hvs?|nt|non?[ _-].+"
+    r"|(.*[ _-])?(controls?|ctrl|ctl|ctr|cntrl|healthy|normal|(neuro)?typical(ly)?|unaffected"
+    r"|unimpaired|comparison)([ _-].*)?|(healthy|normal)controls?"
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,23 @@ class Design:
         return np.arange(len(self.codes)) if self.families is None else self.families
 
     @property
+    def n_groups_in_unit(self) -> Array:
+        """For each subject, how many groups its family has."""
+        cells = np.unique(np.column_stack([self.units, self.codes]), axis=0)
+        return np.bincount(cells[:, 0])[self.units]
+
+    @cached_property
+    def is_paired(self) -> bool:
+        """Whether most families, or people with several scans, are in more than one group."""
+        first = np.unique(self.units, return_index=True)[1]
+        return bool(len(first)) and bool(np.mean(self.n_groups_in_unit[first] > 1) > 0.5)
+
+    @cached_property
+    def terms(self) -> Array:
+        """The confounds and sites as centred columns, (n_subjects, n_terms)."""
+        return design_matrix(self.confounds)
+
+    @property
     def groups(self) -> Array:
         return self.classes[self.codes]
 
@@ -84,53 +105,8 @@ class Design:
         """The group that sensitivity refers to: `name`, or the first not named as a control."""
         if name is not None:
             return group_index(self.classes, name)
-        is_control = [region_key(group) in _CONTROL_NAMES for group in self.classes]
+        is_control = [
+            bool(_CONTROL_NAME.fullmatch(region_key(group).removeprefix("ses-")))
+            for group in self.classes
+        ]
         return int(np.argmin(is_control))
-
-    def permutations(self, count: int, rng: np.random.Generator) -> Array:
-        """Orders of the subjects, (count, n_subjects), that keep sites and families intact.
-
-        Whole families change places with families of the same size and sites, and relatives
-        at one site change places with each other.
-        """
-        everyone = np.arange(len(self.codes))
-        sites = np.zeros_like(everyone) if self.sites is None else pd.factorize(self.sites)[0]
-        families = self.units
-        strata: dict[tuple[int, ...], list[Array]] = {}
-        by_family = np.lexsort((sites, families))
-        for members in np.split(by_family, np.flatnonzero(np.diff(families[by_family])) + 1):
-            strata.setdefault(tuple(sites[members]), []).append(members)
-        orders = np.empty((count, len(everyone)), dtype=np.int32)
-        for stratum in strata.values():
-            places = np.array(stratum)
-            moved = places[rng.random((count, len(places))).argsort(axis=1)]
-            within = (sites[moved] + rng.random(moved.shape)).argsort(axis=2)
-            orders[:, places] = np.take_along_axis(moved, within, axis=2)
-        return orders
-
-
-def warn_if_confounded(design: Design, n_samples: Array) -> dict[str, float]:
-    """Test each confound, and the scans' length, for a difference between the groups."""
-    table = design.confounds.rename(columns={SITE: "site"}).assign(**{"scan length": n_samples})
-    p_values = {}
-    for name, column in table.items():
-        known = column.notna().to_numpy()
-        values, codes = column[known], design.codes[known]
-        if values.nunique() < 2 or len(np.unique(codes)) < 2:
-            continue
-        remark = "Adjusting for it also removes part of any true difference."
-        if values.dtype.kind == "f":
-            p_value = stats.kruskal(*(values[codes == code] for code in np.unique(codes))).pvalue
-        else:
-            counts = pd.crosstab(values.to_numpy(), codes)
-            p_value = stats.chi2_contingency(counts).pvalue
-            if ((counts > 0).sum(axis=1) == 1).all():
-                remark = f"No {name} has more than one group, so the two cannot be told apart."
-        if name == "scan length":
-            remark = "Connectivity estimates depend on it; consider it as a confound."
-        p_values[str(name)] = float(p_value)
-        if p_value < (0.05 if name == "site" else 0.01):
-            warnings.warn(
-                f"Group is confounded with {name} (p = {p_value:.2g}). {remark}", stacklevel=3
-            )
-    return p_values

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from ..utils.checks import Array, check_choice, check_memory, check_number, list
 from ..utils.names import several
 from ..utils.notes import noting
 from .atlases.loading import load_atlas
-from .participants.roster import Roster, make_roster
+from .participants.roster import NOT_FOUND, Roster, make_roster
 from .series.discovery import check_one_variant, distinct_runs, find_files, is_image
 from .series.images import DENOISING, Extractor, confounds_file, default_cache
 from .series.layout import ORIENTATIONS, Layout, decide_layout
@@ -40,6 +40,8 @@ class Cohort:
     notes : list of str
         What was assumed or dropped while reading.
     simulated : bool
+    not_found : list of str
+        Those of `excluded` that are rows of the participants table without a file.
     """
 
     series: list[Any]
@@ -51,13 +53,17 @@ class Cohort:
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
 
+    @property
+    def not_found(self) -> list[str]:
+        return [subject for subject, reason in self.excluded.items() if reason == NOT_FOUND]
+
     def __len__(self) -> int:
         return len(self.series)
 
     def __repr__(self) -> str:
         return (
             f"Cohort({len(self)} subjects, {len(self.atlas)} regions, "
-            f"{len(self.excluded)} excluded)"
+            f"{len(self.excluded) - len(self.not_found)} excluded, {len(self.not_found)} not found)"
         )
 
 
@@ -69,6 +75,7 @@ def load_cohort(
     *,
     id_column: str | None = None,
     groups: Sequence[Any] | None = None,
+    group_names: Mapping[Any, str] | None = None,
     where: str | Sequence[str] = (),
     match: str | Sequence[str] = (),
     ignore: Sequence[Any] = (),
@@ -98,6 +105,8 @@ def load_cohort(
         Needed only if several columns match the files in different ways.
     groups : sequence, optional
         The groups to keep.
+    group_names : mapping, optional
+        Names for coded groups, as in `{1: "autism", 2: "control"}`.
     where : str or sequence of str
         Conditions on rows, such as "age<18", "sex=F" or "site!=A,B".
     match : str or sequence of str
@@ -132,7 +141,7 @@ def load_cohort(
         files = find_files(series, several(match), skip=[participants, atlas, *ignore])
         regions = None if atlas is None else load_atlas(atlas, encoding=encoding)
         roster = make_roster(
-            files, participants, group, id_column, groups, several(where), encoding
+            files, participants, group, id_column, groups, group_names, several(where), encoding
         )
         check_one_variant([files[path] for paths in roster.files.values() for path in paths])
         runs = {

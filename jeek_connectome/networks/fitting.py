@@ -75,7 +75,7 @@ def differential_in(model: Any, connectomes: Connectomes, codes: Array, design: 
 
 def differential_indices(model: Any) -> Array:
     """Where a fitted model's differential edges stand in an edge vector."""
-    if not len(model.differential_edges_):
+    if not len(model.differential_edges_) and model.fdr is None:
         remedy = "Raise density, lower alpha, or raise shared_penalty."
         raise ValueError(
             f"The differential network is empty (alpha={model.alpha_:.3g}, density="

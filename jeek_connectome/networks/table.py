@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..atlas import Atlas
 from ..utils.checks import Array
+from ..utils.edges import edge_regions
 
 
-def edge_table(model: Any, edges: Array) -> pd.DataFrame:
-    """One row for each of `edges`, which are positions in an edge vector and index the table."""
-    atlas = model.atlas_
-    first, second = (side[edges] for side in np.tril_indices(len(atlas), -1))
+def name_edges(atlas: Atlas, edges: Array) -> dict[str, Any]:
+    """The columns that say which regions each of these edges joins."""
+    first, second = edge_regions(edges)
     table: dict[str, Any] = {}
     for column, values in (("region", atlas.names), ("network", atlas.networks)):
         if values is not None:
@@ -20,6 +21,13 @@ def edge_table(model: Any, edges: Array) -> pd.DataFrame:
     table |= {"index_1": first, "index_2": second}
     if atlas.coords is not None:
         table["length_mm"] = np.linalg.norm(atlas.coords[first] - atlas.coords[second], axis=1)
+    return table
+
+
+def edge_table(model: Any, edges: Array, with_tests: bool = True) -> pd.DataFrame:
+    """One row for each of `edges`, which are positions in an edge vector and index the table."""
+    first, second = edge_regions(edges)
+    table = name_edges(model.atlas_, edges)
     differs = np.zeros(model.shared_.shape, dtype=bool)
     differs[tuple(model.differential_edges_.T)] = True
     table |= {"is_differential": differs[first, second], "shared": model.shared_[first, second]}
@@ -30,4 +38,7 @@ def edge_table(model: Any, edges: Array) -> pd.DataFrame:
     ):
         for group, values in zip(model.groups_, matrices[:, first, second], strict=True):
             table[f"{column}_{group}"] = values
+    if with_tests and (comparison := getattr(model, "comparison_", None)) is not None:
+        tests = comparison.edges.filter(["weight", "t", "f", "q_fdr"])
+        table |= {name: column.to_numpy()[edges] for name, column in tests.items()}
     return pd.DataFrame(table, index=pd.Index(edges, name="edge"))

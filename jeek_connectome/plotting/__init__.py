@@ -2,19 +2,25 @@
 
 Networks are drawn as partial correlations, whose sign is the one that readers expect. Where a
 function takes `network`, it is a group, "shared", or a pair `(first, second)` for first minus
-second. The default is the difference between the positive group and the other.
+second. The default is the difference between the positive group and the other. With results, it
+may also be "direct" or "total", for the t of the connections that passed their test.
 """
 
 from .brain import plot_connectome, view_connectome
+from .findings import plot_connectogram, plot_distributions, plot_motion, plot_regions
 from .matrices import plot_matrix, plot_network_summary, plot_path, plot_weights
 from .performance import plot_accuracy, plot_roc, plot_sites
 
 __all__ = [
     "plot_accuracy",
+    "plot_connectogram",
     "plot_connectome",
+    "plot_distributions",
     "plot_matrix",
+    "plot_motion",
     "plot_network_summary",
     "plot_path",
+    "plot_regions",
     "plot_roc",
     "plot_sites",
     "plot_weights",

@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ..atlas import Atlas
 from ..connectomes.covariance import SampleCovariance
-from ..inference.comparison import LEVEL
+from ..inference.scope import LEVEL
 from ..knowledge import describe
 from ..networks.fitting import differing, edge_counts, model_weights, solve_path
 from ..utils.checks import Array
@@ -84,7 +84,6 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
     For a difference that was tested, the colour is the mean t of all edges, and a star marks
     the pairs that passed.
     """
-    source = opened(source)
     shown = as_network(source, network)
     networks = np.array(shown.model.atlas_.networks or [""])
     names = sorted(set(networks.tolist()) - {""})
@@ -97,14 +96,15 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
     )
     title, legend, stars = f"{shown.title}: mean of each pair of networks", shown.legend, []
     least_limit = 1e-6
-    tests = getattr(source, "tables", {}).get("network_pairs")
-    if tests is not None and len(tests := tests[tests["contrast"] == shown.contrast]):
-        title = f"Tests of pairs of networks. Stars: {LEVEL:.0%} family-wise significance"
-        legend = legend.replace("Partial correlation", "Mean t of the edges")
+    if (tests := shown.pair_tests) is not None and len(tests):
+        whose = f"{network} connections by " if isinstance(network, str) else ""
+        title = f"Tests of {whose}pairs of networks. Stars: {LEVEL:.0%} family-wise significance"
+        is_signed = "mean_t" in tests and tests["mean_t"].notna().all()
+        legend = f"Mean t of the edges:{legend.partition(':')[2]}" if is_signed else "z of the pair"
         least_limit = 1.0  # a mean t far below 1 is noise, and should look pale
         for test in tests.itertuples():
             i, j = names.index(test.network_1), names.index(test.network_2)
-            means[i, j] = means[j, i] = test.mean_t
+            means[i, j] = means[j, i] = test.mean_t if is_signed else test.z
             stars += [(min(i, j), max(i, j))] * (test.p_fwe <= LEVEL)
     figure, axis = new_figure(6.4, 5.9, title)
     limit = max(np.abs(means).max(), least_limit)
@@ -144,7 +144,8 @@ def plot_weights(source: Any, group: Any = None) -> Figure:
 
 def plot_path(source: Any) -> Figure:
     """Draw how many edges each penalty keeps, and mark the model's."""
-    model = as_model(source)
+    source = opened(source)
+    model = as_model(getattr(source, "classifier", source))
     pooled = SampleCovariance(model.covariances_, model.n_samples_, model.observed_)
     rows = [
         (

@@ -28,9 +28,9 @@ def _as_evaluation(source: Any) -> Evaluation:
 
 
 def _mean_roc(predictions: pd.DataFrame, group: str, grid: Any) -> Any:
-    """The folds' curves averaged, as the AUC is; pooled if no fold has both sides."""
+    """The folds' curves averaged, as the AUC is."""
     table = predictions.assign(truth=predictions["group"].astype(str) == group)
-    parts = [part for _, part in table.groupby("fold") if part["truth"].nunique() == 2] or [table]
+    parts = [part for _, part in table.groupby("fold") if part["truth"].nunique() == 2]
     curves = [np.interp(grid, *roc_curve(p["truth"], p[f"probability_{group}"])[:2]) for p in parts]
     return np.average(
         curves, axis=0, weights=[p["truth"].sum() * (~p["truth"]).sum() for p in parts]
@@ -40,6 +40,8 @@ def _mean_roc(predictions: pd.DataFrame, group: str, grid: Any) -> Any:
 def plot_roc(source: Any) -> Figure:
     """Draw ROC curves of the model and its controls; with more than two groups, one per group."""
     result = _as_evaluation(source)
+    if result.summary["auc"] is None:
+        raise ValueError("No fold holds subjects of every group, so there is no ROC curve.")
     groups = sorted(set(result.predictions["group"].astype(str)))
     if len(groups) > 2:
         title = "ROC curves, each group against the rest"

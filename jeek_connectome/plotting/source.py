@@ -6,12 +6,13 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from ..connectivity import JointKnowledgeConnectivity
-from ..results.results import Results, load_results
+from ..results.results import Results, connection_table, load_results, passed_edges
 from ..utils.checks import Array
 from ..utils.names import group_index
 
@@ -25,7 +26,7 @@ class Network(NamedTuple):
     matrix: Array
     title: str
     legend: str
-    contrast: str | None = None  # as the tests' tables name it
+    pair_tests: pd.DataFrame | None = None  # of the pairs of networks, if it was tested
 
 
 def text(name: Any, width: int = 28) -> str:
@@ -48,7 +49,7 @@ def opened(source: Any) -> Any:
 
 def as_model(source: Any) -> JointKnowledgeConnectivity:
     source = opened(source)
-    model = getattr(source, "classifier", source)
+    model: Any = source.connectivity if isinstance(source, Results) else source
     model = getattr(model, "connectivity_", model)
     check_is_fitted(model, "precisions_")
     return model
@@ -57,7 +58,11 @@ def as_model(source: Any) -> JointKnowledgeConnectivity:
 def as_network(source: Any, network: Any) -> Network:
     source = opened(source)
     model = as_model(source)
-    groups, partial = model.groups_, model.partial_correlations()
+    groups = model.groups_
+    is_name = isinstance(network, str) and network not in groups.tolist()
+    if is_name and isinstance(source, Results) and network in source.summary["connections"]:
+        return _findings(source, network)
+    partial = model.partial_correlations()
     if network is None and len(groups) == 1:
         network = groups[0]
     elif network is None:
@@ -71,7 +76,12 @@ def as_network(source: Any, network: Any) -> Network:
         first, second = group_name(groups[a]), group_name(groups[b])
         legend = f"Partial correlation: blue is higher in {second}, red in {first}"
         title, contrast = f"{first} minus {second}", f"{groups[a]} vs {groups[b]}"
-        result = Network(model, matrix, f"Differential network, {title}", legend, contrast)
+        tests = source.tables.get("network_pairs") if isinstance(source, Results) else None
+        tests = None if tests is None else tests[tests["contrast"] == contrast]
+        title = (
+            f"{'Unfiltered differential' if model.fdr is None else 'Differential'} network, {title}"
+        )
+        result = Network(model, matrix, title, legend, tests)
     elif network == "shared" and "shared" not in groups.tolist():
         scale = np.sqrt(model.precisions_.diagonal(axis1=1, axis2=2).mean(axis=0))
         matrix = -model.shared_ / np.outer(scale, scale)
@@ -83,6 +93,24 @@ def as_network(source: Any, network: Any) -> Network:
         )
     np.fill_diagonal(result.matrix, 0)
     return result
+
+
+def _findings(results: Results, connection: str) -> Network:
+    """The edges that passed, with their t, or their F if more than two groups were compared."""
+    tests, model = results.summary["connections"][connection], results.connectivity
+    passed, matrix = passed_edges(results, connection), np.zeros(model.shared_.shape)
+    first, second = passed["index_1"], passed["index_2"]
+    matrix[first, second] = matrix[second, first] = passed["t" if "t" in passed else "f"]
+    legend, contrast = "F across the groups", "omnibus"
+    if "t" in passed:
+        high, low = map(group_name, tests["groups"])
+        legend, contrast = (
+            f"t: blue is higher in {low}, red in {high}",
+            " vs ".join(tests["groups"]),
+        )
+    pairs = connection_table(results, connection, "network_pairs")
+    title = f"{connection.capitalize()} connections that differ at FDR {100 * tests['fdr']:g}%"
+    return Network(model, matrix, title, legend, pairs[pairs["contrast"] == contrast])
 
 
 def strongest(network: Network, n_edges: int | None) -> tuple[Array, str]:

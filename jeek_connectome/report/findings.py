@@ -2,12 +2,16 @@
 
 from typing import Any
 
-from ..inference.comparison import LEVEL
+from ..inference.scope import LEVEL
 from ..study.folds import LABELS
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
 
 
 def p_value(value: float) -> str:
@@ -26,23 +30,49 @@ def who(summary: dict[str, Any]) -> tuple[str, str]:
         f"{n} in group {name}" if name.isdigit() else f"{n} {name}"
         for name, n in summary["groups"].items()
     )
-    sites = summary["classification"]["sites"]
+    sites, n_absent = summary["classification"]["sites"], len(summary["not_found"])
     return (
         count(summary["n_subjects"], "simulated subject" if summary["simulated"] else "subject"),
         f"{groups}{', at ' + count(len(sites), 'site') if sites else ''}. "
         f"{summary['atlas']['n_regions']} regions (atlas {summary['atlas']['name']}). "
-        f"{len(summary['excluded']) or 'None'} excluded.",
+        f"{len(summary['excluded']) - n_absent or 'None'} excluded"
+        + (f"; {n_absent:,} not found (in the table, with no file)." if n_absent else "."),
     )
 
 
-def whether(summary: dict[str, Any]) -> tuple[str, str]:
-    if (tests := summary["inference"]) is None:
+def _no_test(summary: dict[str, Any]) -> tuple[str, str] | None:
+    """The answer when there are no tests, or none that could have passed."""
+    if not (tests := list(summary["connections"].values())):
         return "Not tested", "No permutations were run."
-    verdict = "Yes" if tests["global_p"] <= LEVEL else "No difference detected"
-    adjusted = ", ".join(adjustments(summary))
+    if all(test["untestable"] for test in tests):
+        return "Cannot be tested", tests[0]["untestable"][0].upper() + tests[0]["untestable"][1:]
+    if (tests[0]["n_permutations"] + 1) * LEVEL < 1:
+        return (
+            "Cannot be tested",
+            f"{count(tests[0]['n_permutations'], 'permutation')} cannot reach {LEVEL:.0%}.",
+        )
+    return None
+
+
+def _tested(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {
+        name: tests for name, tests in summary["connections"].items() if not tests["untestable"]
+    }
+
+
+def whether(summary: dict[str, Any]) -> tuple[str, str]:
+    if answer := _no_test(summary):
+        return answer
+    tests = _tested(summary)
+    # Either kind of connection could say yes, so the answer pays for both.
+    p = min(len(tests) * min(test["global_p"] for test in tests.values()), 1)
+    each = " and ".join(f"{name} (p = {p_value(test['global_p'])})" for name, test in tests.items())
+    first = next(iter(tests.values()))
+    adjusted = ", ".join(first["adjusted_for"])
     return (
-        f"{verdict} (p = {p_value(tests['global_p'])})",
-        f"One test over all edges, with {tests['n_permutations']:,} permutations of the subjects. "
+        f"{'Yes' if p <= LEVEL else 'No difference detected'} (p = {p_value(p)})",
+        f"{'Paired tests' if first['is_paired'] else 'Tests'} over all {each} connections"
+        f"{', corrected for the two' if len(tests) > 1 else ''}. "
         + (
             f"Adjusted for {adjusted}."
             if adjusted
@@ -51,32 +81,50 @@ def whether(summary: dict[str, Any]) -> tuple[str, str]:
     )
 
 
-def adjustments(summary: dict[str, Any]) -> list[str]:
-    return [
-        name for name in (*summary["settings"]["confounds"], summary["settings"]["site"]) if name
-    ]
-
-
 def where(summary: dict[str, Any]) -> tuple[str, str]:
-    n_edges = summary["networks"]["n_differential_edges"]
-    caution = f"JEEK's {count(n_edges, 'differential edge')} are estimates, not findings."
-    if (tests := summary["inference"]) is None:
-        return "Not tested", caution
+    if answer := _no_test(summary):
+        n_edges = summary["networks"]["n_unfiltered_edges"]
+        return answer[
+            0
+        ], f"JEEK's {count(n_edges, 'differential edge')} are estimates, not findings."
+    tests = _tested(summary)
+    edges = [
+        count(t["n_fdr_edges"], f"{name} edge") for name, t in tests.items() if t["n_fdr_edges"]
+    ]
+    sets = [f"{name}, {passed}" for name, test in tests.items() if (passed := _family_wise(test))]
+    rate = percent(next(iter(tests.values()))["fdr"])
+    detail = (
+        f"At a false discovery rate of {rate} within each kind. "
+        if edges
+        else f"No edge passes a false discovery rate of {rate}. "
+    )
+    if sets:
+        detail += f"At a family-wise {LEVEL:.0%}: {'; '.join(sets)}. "
+    sizes = [test["detectable_effect"] for test in tests.values() if test["detectable_effect"]]
+    if sizes and not edges:
+        detail += f"An edge with an effect size of {max(sizes):.1f} would probably have been found."
+    return ", ".join(edges) or (
+        "Only in sets of edges" if sets else "Not localized"
+    ), detail.strip()
+
+
+def _family_wise(tests: dict[str, Any]) -> str:
     found = {
         ("pair of networks", "pairs of networks"): tests["n_significant_network_pairs"],
         ("component", "components"): tests["n_significant_components"],
         ("edge", "edges"): tests["n_significant_edges"],
     }
-    passed = ", ".join(count(n, *nouns) for nouns, n in found.items() if n)
-    lacking = "" if tests["n_significant_edges"] else "No single edge passes. "
-    return (
-        passed or "Not localized",
-        f"At a family-wise {LEVEL:.0%} for each kind of test. {lacking}{caution}",
-    )
+    return ", ".join(count(n, *nouns) for nouns, n in found.items() if n)
 
 
 def how_well(summary: dict[str, Any]) -> tuple[str, str]:
     scores = summary["classification"]
+    if scores["auc"] is None:
+        return (
+            f"Accuracy {_short(scores['accuracy'])}, no AUC",
+            "No fold holds subjects of every group, so none can be ranked. Such folds also shift "
+            "the training proportions against their subjects, which lowers accuracy.",
+        )
     verdicts: dict[str, list[str]] = {"Above": [], "Not clearly different from": [], "Below": []}
     for name, control in scores["controls"].items():
         low, high = control["model_minus_control"]["intervals"].get("auc", (0, 0))
@@ -85,12 +133,21 @@ def how_well(summary: dict[str, Any]) -> tuple[str, str]:
     comparisons = " ".join(
         f"{verdict}: {', '.join(names)}." for verdict, names in verdicts.items() if names
     )
-    tested = scores["permutation_p"]
+    tested = scores.get("auc_permutation_p")
+    chance = "" if tested is None else f" (permutation p = {p_value(tested)} for the AUC)"
     return (
         f"Accuracy {_short(scores['accuracy'])}, AUC {_short(scores['auc'])}",
-        f"On held-out subjects{'' if tested is None else f' (permutation p = {p_value(tested)})'}, "
-        f"against the controls' AUC. {comparisons}",
+        f"On held-out subjects{chance}, against the controls' AUC. {comparisons}" + _choice(summary),
     )
+
+
+def _choice(summary: dict[str, Any]) -> str:
+    """What the inner folds chose, if they had a choice."""
+    scores = summary["classification"]
+    if summary["classifier"]["selection"] not in ("all", "best") or "chosen" not in scores:
+        return ""
+    choice, n_folds = next(iter(scores["chosen"].items()))
+    return f" Model: {choice}, in {n_folds} of {scores['n_folds']} folds."
 
 
 def _short(score: float | None) -> str:

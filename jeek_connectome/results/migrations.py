@@ -43,9 +43,51 @@ _ESTIMATES_1 = {
 }
 
 
+def summary_from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
+    """Add what format 1 implied: one kind of pooled, unweighted test, and a fixed classifier."""
+    settings, networks = summary["settings"], summary["networks"]
+    adjusted = [name for name in (*settings["confounds"], settings["site"]) if name]
+    implied = {
+        "variances": "pooled",
+        "component_statistic": "extent",
+        "fdr": 0.05,
+        "is_weighted": False,
+        "untestable": None,
+        "detectable_effect": None,
+        "left_out": {},
+        "adjusted_for": adjusted,
+        "is_paired": False,
+        "sparse_regions": [],
+        "effective_ridge": None,
+    }
+    connections = {}
+    if tests := summary["inference"]:
+        name = {"partial correlation": "direct", "correlation": "total"}.get(
+            tests["kind"], tests["kind"]
+        )
+        connections[name] = implied | tests
+    return summary | {
+        "format_version": 2,
+        "not_found": [
+            name for name, why in summary["excluded"].items() if why == "has no series file"
+        ],
+        "adjusted_for": adjusted,
+        "networks": networks
+        | {"fdr": None, "ridge": 0.0, "n_unfiltered_edges": networks["n_differential_edges"]},
+        "classifier": {
+            "kind": settings["kind"],
+            "smoothing": settings["smoothing"],
+            "selection": "all" if settings["edges"] == "all" else settings["selection"],
+        },
+        "connections": connections,
+        "knowledge_effect": None,
+        "motion": None,
+    }
+
+
 def models_from_format_1(structure: dict[str, Any]) -> dict[str, Any]:
     """Format 1 held one classifier, by the names of its classes and attributes."""
-    return {"classifier": _record_from_format_1(structure)}
+    return {"classifier": _record_from_format_1(structure), "tested networks": None}
 
 
 def _record_from_format_1(value: Any) -> Any:
@@ -62,5 +104,9 @@ def _record_from_format_1(value: Any) -> Any:
         "estimates": {new: state[old] for old, new in _ESTIMATES_1.items() if old in state},
     }
     if record["kind"] == "networks":
-        record["estimates"]["ridge"] = 0.0
+        record["estimates"] |= {"ridge": 0.0, "tests": None}
+    if record["kind"] == "classifier":  # there was no search, so the settings were the choices
+        chosen = {"measure": "kind", "smoothed": "smoothing", "selection": "selection"}
+        record["estimates"] |= {new: state[old] for new, old in chosen.items()}
+        record["estimates"] |= {"selected edge count": None, "mean score": None}
     return record

@@ -16,6 +16,7 @@ from ..io.files import reading
 from ..io.tables import find_column
 from ..utils.checks import Array
 from .folder import SUMMARY, settled
+from .migrations import summary_from_format_1
 from .schema import FORMAT_VERSION, read_models, write_models
 from .tsv import read_tsv, write_tsv
 
@@ -31,21 +32,23 @@ class Results:
     classifier : DifferentialNetworkClassifier
         Fitted on all subjects.
     tables : dict of DataFrame
-        "edges", "predictions", "control_predictions" and "subjects"; after tests, also
-        "network_pairs" and "components".
+        The folder's tables by name: "edges", "predictions", "direct_edges" and so on.
+    tested_networks : JointKnowledgeConnectivity or None
+        The networks that differ only where the tests passed, if they could be run with `fdr`.
     """
 
     summary: dict[str, Any]
     classifier: DifferentialNetworkClassifier
     tables: dict[str, pd.DataFrame]
+    tested_networks: JointKnowledgeConnectivity | None = None
 
     def __repr__(self) -> str:
         return f"Results(groups={self.summary['groups']}, tables={list(self.tables)})"
 
     @property
     def connectivity(self) -> JointKnowledgeConnectivity:
-        """The networks of all subjects."""
-        return self.classifier.connectivity_
+        """The networks of all subjects: the tested ones if there are any, else the paper's."""
+        return self.tested_networks or self.classifier.connectivity_
 
     def predict(self, cohort: Cohort) -> pd.DataFrame:
         """Classify a new cohort, taking any confounds and sites from its participants table."""
@@ -78,7 +81,10 @@ class Results:
 def write_data(results: Results, folder: Path) -> dict[str, Any]:
     """Write the arrays and tables; return the summary, with what is needed to read them back."""
     networks = results.connectivity
-    write_models({"classifier": results.classifier}, folder / "model.npz")
+    write_models(
+        {"classifier": results.classifier, "tested networks": results.tested_networks},
+        folder / "model.npz",
+    )
     np.savez_compressed(
         folder / "networks.npz",
         format_version=FORMAT_VERSION,
@@ -119,9 +125,24 @@ def load_results(folder: str | PathLike[str]) -> Results:
     tables = {
         name: read_tsv(settled(folder, f"{name}.tsv"), kinds) for name, kinds in types.items()
     }
-    return Results(summary, read_models(settled(folder, "model.npz"))["classifier"], tables)
+    if summary["format_version"] == 1:
+        summary = summary_from_format_1(summary)
+    models = read_models(settled(folder, "model.npz"))
+    return Results(summary, models["classifier"], tables, models["tested networks"])
 
 
 def prediction_columns(classes: Array, chances: Array) -> dict[str, Array]:
     columns = {f"probability_{group}": chances[:, k] for k, group in enumerate(classes)}
     return {"predicted": classes[chances.argmax(axis=1)], **columns}
+
+
+def connection_table(results: Results, connection: str, level: str) -> pd.DataFrame:
+    """One kind of connection's tests. Results of format 1 have one kind, under the plain names."""
+    return results.tables.get(f"{connection}_{level}", results.tables[level])
+
+
+def passed_edges(results: Results, connection: str) -> pd.DataFrame:
+    """The edges that passed the false discovery rate, strongest first."""
+    edges = connection_table(results, connection, "edges")
+    passed = edges[edges["q_fdr"] <= results.summary["connections"][connection]["fdr"]]
+    return passed.sort_values("t" if "t" in passed else "f", key=abs, ascending=False)

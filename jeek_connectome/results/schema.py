@@ -22,6 +22,7 @@ from ..atlas import Atlas
 from ..classifier import DifferentialNetworkClassifier
 from ..connectivity import JointKnowledgeConnectivity
 from ..design.confounds import ConfoundCoding
+from ..inference.comparison import Comparison
 from ..io.files import MAX_IMAGE_BYTES, check_archive, reading
 from ..utils.checks import Array
 from .migrations import models_from_format_1
@@ -33,6 +34,7 @@ _KINDS: dict[str, Any] = {
     "classifier": DifferentialNetworkClassifier,
     "networks": JointKnowledgeConnectivity,
     "confounds": ConfoundCoding,
+    "tests": Comparison,
     "anatomy": knowledge.Anatomical,
     "co-hubs": knowledge.CoHubs,
     "distance": knowledge.Distance,
@@ -53,6 +55,11 @@ _ESTIMATES = {
         "confound weights": "confound_coef_",
         "intercepts": "intercept_",
         "shrinkage": "shrinkage_",
+        "measure": "kind_",
+        "smoothed": "smoothing_",
+        "selection": "selection_",
+        "selected edge count": "n_selected_edges_",
+        "mean score": "mean_score_",
     },
     "networks": {
         "atlas": "atlas_",
@@ -69,6 +76,7 @@ _ESTIMATES = {
         "penalty": "alpha_",
         "threshold": "threshold_",
         "ridge": "ridge_",
+        "tests": "comparison_",
         "density": "density_",
     },
 }
@@ -127,7 +135,8 @@ def _encode(value: Any, arrays: dict[str, Array], place: str) -> Any:
     if isinstance(value, Mapping):
         return {"mapping": several(map(list, value.items()))}
     if isinstance(value, pd.DataFrame):
-        return {"frame": several([value.to_numpy(), list(value.index), list(value.columns)])}
+        columns = [_as_column(column) for _, column in value.items()]
+        return {"table": several([columns, _as_column(value.index), list(value.columns)])}
     if hasattr(value, "dataobj"):
         return {"image": several([np.asarray(value.dataobj), value.affine])}
     if kind := next((name for name, known in _KINDS.items() if type(value) is known), None):
@@ -144,6 +153,21 @@ def _encode(value: Any, arrays: dict[str, Array], place: str) -> Any:
         f"{place} is a {type(value).__name__}, which cannot be saved without pickle. Use a "
         "built-in choice; give knowledge of your own as knowledge.Matrix."
     )
+
+
+def _as_column(values: Any) -> Array:
+    """Text as an array of its own type, which is far smaller than a list in JSON."""
+    column = np.asarray(values)
+    return (
+        column.astype(str)
+        if all(isinstance(value, str) for value in column) and column.dtype.hasobject
+        else column
+    )
+
+
+def _as_table(parts: list[Any]) -> pd.DataFrame:
+    columns, index, names = parts
+    return pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(names, axis=1)
 
 
 def _decode(value: Any, arrays: Mapping[str, Array]) -> Any:
@@ -168,6 +192,7 @@ _BUILDERS: dict[str, Any] = {
     "objects": lambda items: np.array(items, dtype=object),
     "tuple": tuple,
     "mapping": dict,
-    "frame": lambda parts: pd.DataFrame(*parts),
+    "frame": lambda parts: pd.DataFrame(*parts),  # written by format 1 only
+    "table": _as_table,
     "image": lambda parts: nib.Nifti1Image(parts[0], parts[1], dtype=np.float64),
 }

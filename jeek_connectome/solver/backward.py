@@ -38,7 +38,7 @@ def backward_maps(
                 "definite. Change the threshold, or use threshold='auto'."
             )
         return maps
-    noise, samples_per_region = _sampling_noise(*covariances.shape[:2], n_samples)
+    noise, samples_per_region = _sampling_noise(len(covariances), covariances.shape[1], n_samples)
     is_scarce = samples_per_region < 1.5
     level = variance * (noise if is_scarce else noise / 10)
     if threshold == "rising":

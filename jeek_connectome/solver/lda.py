@@ -1,11 +1,10 @@
-"""Shrinkage LDA solved in the subjects' space, and the calibration of its scores."""
+"""Shrinkage LDA after a regression on confounds, in the space of features or of subjects."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
-from scipy.special import log_softmax
 
 from ..utils.checks import Array
 from ..utils.regression import nuisance_basis, project_out, regression_weights
@@ -22,46 +21,75 @@ def shrinkage_for(ridge: float, n_subjects: int, n_features: int) -> float:
     return 1 / (1 + n_subjects / (ridge * n_features))
 
 
-@dataclass(frozen=True)
-class DualLDA:
-    """LDA on the features that remain after a regression on confounds, from inner products."""
+class GroupStructure(NamedTuple):
+    """The groups and confounds of the training subjects, as LDA uses them."""
 
     nuisance: Array  # orthonormal basis of the intercept and confounds, (n_subjects, n_terms)
     members: Array  # orthonormal group indicators, (n_subjects, n_groups)
     means: Array  # the adjusted group means as combinations of subjects, (n_subjects, n_groups)
-    within: Array  # Gram matrix of the adjusted features about their group means
-    pull: Array  # those features' inner products with the group means, (n_subjects, n_groups)
-    variance: float  # the mean within-group variance of a feature
 
-    @classmethod
-    def prepare(cls, gram: Array, codes: Array, design: Array, n_features: int) -> "DualLDA":
-        """`gram` is overwritten."""
-        indicators = codes[:, None] == np.arange(codes.max() + 1)
-        nuisance = nuisance_basis(design)
-        members = indicators / np.sqrt(indicators.sum(axis=0))
-        means = project_out(nuisance, indicators / indicators.sum(axis=0))
-        total = gram.trace()
-        pull = project_out(members, project_out(nuisance, gram @ means))
-        for basis in (nuisance, members):
-            # Projects the basis out of both sides of a symmetric matrix, in one update.
-            product = gram @ basis
-            product -= basis @ (basis.T @ product) / 2
-            gram -= np.hstack([basis, product]) @ np.hstack([product, basis]).T
-        variance = max(gram.trace(), 1e-6 * total, 1e-30) / (len(codes) * n_features)
-        return cls(nuisance, members, means, gram, pull, variance)
+    def within(self, values: Array) -> Array:
+        """Values without the confounds, about their group means."""
+        return project_out(self.members, project_out(self.nuisance, values))
 
-    def solve(self, shrinkage: float) -> Array:
-        """Weights on subjects, (n_subjects, n_groups), that sum their features into LDA's axes.
 
-        Woodbury's identity applied to `(1 - shrinkage) * covariance + shrinkage * variance * I`.
-        """
-        scale, ridge = (1 - shrinkage) / len(self.within), shrinkage * self.variance
-        system = scale * self.within
+def group_structure(codes: Array, design: Array) -> GroupStructure:
+    indicators = codes[:, None] == np.arange(codes.max() + 1)
+    nuisance, sizes = nuisance_basis(design), indicators.sum(axis=0)
+    return GroupStructure(
+        nuisance, indicators / np.sqrt(sizes), project_out(nuisance, indicators / sizes)
+    )
+
+
+def mean_variance(within: float, total: float, n_values: int) -> float:
+    """A feature's mean variance within groups, from sums of squares; never quite zero."""
+    return max(within, 1e-6 * total, 1e-30) / n_values
+
+
+def primal_lda(features: Array, groups: GroupStructure, shrinkages: Sequence[float]) -> Array:
+    """LDA's axes, (n_features, n_shrinkages * n_groups), for fewer features than subjects.
+
+    The covariance is `(1 - shrinkage) * covariance + shrinkage * variance * I`, as in scikit-learn.
+    """
+    within = groups.within(features)
+    spectrum, vectors = np.linalg.eigh(within.T @ within / len(within))
+    variance = mean_variance(len(within) * spectrum.sum(), np.square(features).sum(), features.size)
+    means = vectors.T @ (features.T @ groups.means)
+    return vectors @ np.hstack(
+        [means / ((1 - s) * spectrum.clip(0) + s * variance)[:, None] for s in shrinkages]
+    )
+
+
+def dual_lda(
+    gram: Array, groups: GroupStructure, n_features: int, shrinkages: Sequence[float]
+) -> Array:
+    """Weights on subjects that sum their features into the same axes, by Woodbury's identity.
+
+    `gram` holds the subjects' inner products, and is overwritten.
+    """
+    total, pull = gram.trace() - gram.sum() / len(gram), groups.within(gram @ groups.means)
+    for basis in (groups.nuisance, groups.members):
+        # Projects the basis out of both sides of a symmetric matrix, in one update.
+        product = gram @ basis
+        product -= basis @ (basis.T @ product) / 2
+        gram -= np.hstack([basis, product]) @ np.hstack([product, basis]).T
+    variance, system = (
+        mean_variance(gram.trace(), total, len(gram) * n_features),
+        np.empty_like(gram),
+    )
+    weights = []
+    for shrinkage in shrinkages:
+        scale, ridge = (1 - shrinkage) / len(gram), shrinkage * variance
+        np.multiply(gram, scale, out=system)
         system[np.diag_indices_from(system)] += ridge
-        _, solved, failed = lapack.dposv(system.T, scale * self.pull, lower=True, overwrite_a=True)
+        _, solved, failed = lapack.dposv(system.T, scale * pull, lower=True, overwrite_a=True)
         if failed:
             raise ValueError(f"shrinkage={shrinkage:g} is too small to be stable. Raise it.")
-        return (self.means - project_out(self.nuisance, project_out(self.members, solved))) / ridge
+        weights.append(
+            (groups.means - project_out(groups.nuisance, project_out(groups.members, solved)))
+            / ridge
+        )
+    return np.hstack(weights)
 
 
 def confound_slopes(design: Array, scores: Array) -> Array:
@@ -69,27 +97,3 @@ def confound_slopes(design: Array, scores: Array) -> Array:
     centre = design.mean(axis=0)
     slopes = regression_weights(design - centre) @ scores
     return np.vstack([scores.mean(axis=0) - centre @ slopes, slopes])
-
-
-def calibrate(scores: Array, codes: Array) -> tuple[float, float, Array]:
-    """Fit `softmax(slope * scores + offsets)` to held-out scores; return loss, slope, offsets.
-
-    With more features than subjects, LDA's own probabilities are near 0 or 1 whatever its
-    accuracy. The targets are softened as in Platt's method, so separable groups still give a
-    finite slope, and the slope stays positive, so the subjects' ranking is LDA's.
-    """
-    n_groups = scores.shape[1]
-    counts = np.bincount(codes, minlength=n_groups)[codes, None]
-    targets = ((codes[:, None] == np.arange(n_groups)) * counts + 1) / (counts + n_groups)
-    spread = float((scores - scores.mean(axis=1, keepdims=True)).std()) or 1.0
-    scaled = scores / spread
-
-    def loss(values: Array) -> tuple[float, Array]:
-        logs = log_softmax(values[0] * scaled + values[1:], axis=1)
-        error = (np.exp(logs) - targets) / len(codes)
-        gradient = np.concatenate([[np.vdot(error, scaled)], error.sum(axis=0)])
-        return -np.vdot(targets, logs) / len(codes), gradient
-
-    start, bounds = np.eye(n_groups + 1)[0], [(0.01, None)] + [(None, None)] * n_groups
-    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-12)
-    return float(best.fun), float(best.x[0]) / spread, best.x[1:]

@@ -1,5 +1,6 @@
 """Cross-validate the classifier beside its controls."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,12 +13,21 @@ from numpy.typing import ArrayLike
 
 from ..classifier import DifferentialNetworkClassifier, reduce_for
 from ..connectomes.container import Connectomes, unpack
-from ..design.subjects import Design, warn_if_confounded
+from ..design.balance import warn_if_confounded
+from ..design.resampling import relabellings
+from ..design.subjects import Design
 from ..results.results import prediction_columns
 from ..utils.checks import Array, check_count
 from ..utils.parallel import parallel_map
 from .folds import CONTROLS, MODEL, Fold, make_folds, original_series, predict_fold
-from .metrics import HeldOut, estimates, resampled_counts, scores
+from .metrics import (
+    HeldOut,
+    estimates,
+    independent_counts,
+    resampled_counts,
+    resampled_scores,
+    scores,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +37,9 @@ class Evaluation:
     Attributes
     ----------
     summary : dict
-        The scores and their `intervals`, with `controls`, `sites` and `permutation_p`.
+        The scores and their `intervals`, with `controls`, `sites`, and `chosen`: how many folds
+        chose each model. `auc_permutation_p` is the AUC's, and `permutation_p` the balanced
+        accuracy's. A score that the folds cannot give is None.
     predictions : DataFrame
         One row per subject and repeat.
     control_predictions : DataFrame
@@ -105,7 +117,7 @@ def evaluate(
     )
     protocol.folds(design)  # refuses a bad split before the subjects are read
     connectomes = reduce_for(classifier, subjects, n_jobs=n_jobs)
-    warn_if_confounded(design, connectomes.n_samples)
+    warn_if_confounded(design, connectomes.n_samples, connectomes.observed)
     return cross_validate(classifier, connectomes, design, protocol, subjects)
 
 
@@ -144,12 +156,15 @@ def cross_validate(
     predict = partial(predict_fold, classifier, connectomes, design, names=names, series=series)
     progress = "Cross-validating" if protocol.verbose else None
     results = list(parallel_map(call, predict, folds, protocol.n_jobs, progress))
-    chances = {name: np.vstack([result[name] for result in results]) for name in names}
+    chances = {name: np.vstack([result.chances[name] for result in results]) for name in names}
     held_out = _held_out(design, folds)
 
     counts = resampled_counts(design.units, np.random.default_rng([protocol.seed, 1]))
-    draws = {name: scores(held_out, chances[name], protocol.positive, counts) for name in names}
-    summary: dict[str, Any] = estimates(draws[MODEL]) | {
+    most = independent_counts(held_out, design.units, protocol.positive)
+    draws = {
+        name: resampled_scores(held_out, chances[name], protocol.positive, counts) for name in names
+    }
+    summary: dict[str, Any] = estimates(draws[MODEL], most) | {
         "positive_group": str(design.classes[protocol.positive]),
         "cv": protocol.cv
         if isinstance(protocol.cv, str)
@@ -161,18 +176,15 @@ def cross_validate(
         "controls": {},
         "sites": _by_site(design, held_out, chances[MODEL], protocol.positive, counts),
         "n_permutations": protocol.n_permutations,
-        "permutation_p": _permutation_p(
-            partial(_balanced_accuracy, classifier, connectomes, protocol),
-            design,
-            protocol,
-            draws[MODEL]["balanced_accuracy"][0],
-        ),
+        "chosen": dict(Counter(result.choice for result in results).most_common()),
     }
+    relabelled = partial(_tested_scores, classifier, connectomes, protocol)
+    summary |= _permutation_tests(relabelled, design, protocol, draws[MODEL])
     for name in names[1:]:
         lead = {
             metric: draws[MODEL][metric] - draws[name][metric] for metric in ("accuracy", "auc")
         }
-        summary["controls"][name] = estimates(draws[name]) | {
+        summary["controls"][name] = estimates(draws[name], most) | {
             "model_minus_control": estimates(lead)
         }
     tables = {name: _table(design, held_out, chances[name]) for name in names}
@@ -194,40 +206,55 @@ def _by_site(
     results = {}
     for site in np.unique(design.sites[held_out.subjects]):
         rows = design.sites[held_out.subjects] == site
-        # A site has too few subjects in one fold for an AUC, so its folds are pooled.
-        local = replace(held_out.take(rows), folds=held_out.repeats[rows])
-        draws = scores(local, chances[rows], positive, counts)
-        results[str(site)] = {"n_subjects": len(np.unique(local.subjects)), **estimates(draws)}
+        local = held_out.take(rows)
+        draws = resampled_scores(local, chances[rows], positive, counts)
+        most = independent_counts(local, design.units, positive)
+        results[str(site)] = {
+            "n_subjects": len(np.unique(local.subjects)),
+            **estimates(draws, most),
+        }
     return results
 
 
-def _permutation_p(
-    score: Callable[[Design], float], design: Design, protocol: Protocol, observed: float
-) -> float | None:
-    """The share of relabelled cohorts whose balanced accuracy reaches the one observed."""
+def _permutation_tests(
+    score: Callable[[Design], dict[str, Array]],
+    design: Design,
+    protocol: Protocol,
+    observed: dict[str, Array],
+) -> dict[str, float | None]:
+    """The share of relabelled cohorts whose score reaches the one observed."""
+    keys = {"permutation_p": "balanced_accuracy", "auc_permutation_p": "auc"}
     if not protocol.n_permutations:
-        return None
-    orders = design.permutations(protocol.n_permutations, np.random.default_rng([protocol.seed, 2]))
-    tasks = [replace(design, codes=design.codes[order]) for order in orders]
+        return dict.fromkeys(keys)
+    rng = np.random.default_rng([protocol.seed, 2])
+    tasks = [
+        replace(design, codes=codes) for codes in relabellings(design, protocol.n_permutations, rng)
+    ]
     progress = "Permuting labels" if protocol.verbose else None
-    null = np.array(list(parallel_map(call, score, tasks, protocol.n_jobs, progress)))
-    return float(1 + np.count_nonzero(~(null < observed - 1e-12))) / (1 + len(null))
+    null = list(parallel_map(call, score, tasks, protocol.n_jobs, progress))
+    found: dict[str, float | None] = {}
+    for key, metric in keys.items():
+        # A cohort that has no such score counts against the model.
+        reached = sum(not drawn[metric][0] < observed[metric][0] - 1e-12 for drawn in null)
+        found[key] = None if np.isnan(observed[metric][0]) else (1 + reached) / (1 + len(null))
+    return found
 
 
-def _balanced_accuracy(
+def _tested_scores(
     classifier: DifferentialNetworkClassifier,
     connectomes: Connectomes,
     protocol: Protocol,
     design: Design,
-) -> float:
+) -> dict[str, Array]:
     folds = protocol.folds(design)
     chances = np.vstack(
-        [predict_fold(classifier, connectomes, design, fold, [MODEL])[MODEL] for fold in folds]
+        [
+            predict_fold(classifier, connectomes, design, fold, [MODEL]).chances[MODEL]
+            for fold in folds
+        ]
     )
     once = np.ones((1, len(design.codes)))
-    return scores(_held_out(design, folds), chances, protocol.positive, once)["balanced_accuracy"][
-        0
-    ]
+    return scores(_held_out(design, folds), chances, protocol.positive, once)
 
 
 def _table(design: Design, held_out: HeldOut, chances: Array) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LogisticRegression
 
+from ..classification.candidates import open_choices
 from ..classifier import DifferentialNetworkClassifier
 from ..connectomes.container import Connectomes
 from ..connectomes.subjects import Subject, check_subjects
@@ -101,6 +102,21 @@ def _number_repeats(folds: list[Fold]) -> list[Fold]:
     return numbered
 
 
+class FoldResult(NamedTuple):
+    chances: dict[str, Array]  # each model's probabilities for the test subjects
+    choice: str  # what the model's inner folds chose
+
+
+def describe_choice(model: DifferentialNetworkClassifier) -> str:
+    edges = {
+        "all": "all edges",
+        "best": f"the best {model.n_selected_edges_} edges",
+        "soft": "emphasized edges",
+        "hard": "differential edges",
+    }
+    return f"{model.kind_}, {edges[model.selection_]}"
+
+
 def predict_fold(
     classifier: DifferentialNetworkClassifier,
     connectomes: Connectomes,
@@ -108,34 +124,35 @@ def predict_fold(
     fold: Fold,
     names: Sequence[str],
     series: list[Subject] | None = None,
-) -> dict[str, Array]:
-    """Each named model's probabilities for the fold's test subjects."""
+) -> FoldResult:
+    """`names` starts with the model, which the controls follow."""
     known, unknown = design[fold.train], design[fold.test]
     results = {}
-    densities: dict[str, float] = {}
+    fitted: dict[str, DifferentialNetworkClassifier] = {}
     with reusing():
         for name in names:
             if name in _VARIANTS:
-                model = _variant(classifier, name, fold, densities.get(MODEL))
+                model = fitted[name] = _variant(classifier, name, fold, fitted.get(MODEL))
                 model.fit(connectomes[fold.train], known.groups, **known.metadata)
-                densities[name] = model.connectivity_.density_
                 results[name] = model.predict_proba(connectomes[fold.test], **unknown.adjustment)
             elif name == "tangent":
                 results[name] = _tangent(connectomes, series, known.codes, fold)
             else:
                 results[name] = _without_brains(known, unknown, name == "confounds_only")
-    return results
+    return FoldResult(results, describe_choice(fitted[MODEL]))
 
 
 def _variant(
-    classifier: DifferentialNetworkClassifier, name: str, fold: Fold, density: float | None
+    classifier: DifferentialNetworkClassifier, name: str, fold: Fold, main: Any
 ) -> DifferentialNetworkClassifier:
     # The reduced cohort carries the atlas, which need not be copied or read again.
     bare = copy.copy(classifier).set_params(atlas=None, coords=None, labels=None)
     model = clone(bare).set_params(n_jobs=None, verbose=0, **_VARIANTS[name])
     if name == "no_knowledge" and classifier.alpha is not None:
         # A penalty has the scale of its weights, so the control matches the model's density.
-        model.set_params(density=density)
+        model.set_params(density=main.connectivity_.density_)
+        if open_choices(classifier)[1] == ("soft",):  # which alpha implied
+            model.set_params(selection="soft")
     if fold.validation is not None:
         first = np.setdiff1d(np.arange(len(fold.train)), fold.validation)
         model.set_params(cv=[(first, fold.validation)], refit=False)

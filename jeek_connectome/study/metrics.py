@@ -1,13 +1,19 @@
 """Scores of held-out predictions, with intervals from resampling subjects."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ..utils.checks import Array
 
 N_BOOTSTRAP = 1000
+# In cross-validation each subject trains the models that test the others, so that a chance pattern
+# counts twice. A bootstrap of the test subjects sees it once; this restores its variance.
+REUSE = 1.5
+_PROPORTIONS = ("accuracy", "balanced_accuracy", "auc", "sensitivity", "specificity")
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,27 @@ def resampled_counts(families: Array, rng: np.random.Generator) -> Array:
     n_families = families.max() + 1
     draws = rng.multinomial(n_families, np.full(n_families, 1 / n_families), N_BOOTSTRAP)
     return np.vstack([np.ones(n_families), draws])[:, families]
+
+
+def resampled_scores(
+    held_out: HeldOut, chances: Array, positive: int, counts: Array
+) -> dict[str, Array]:
+    """Each score, then its bootstrap values.
+
+    Each of those varies as one repeat does: repeats add no subjects, so they narrow no interval.
+    """
+    repeats = np.unique(held_out.repeats)
+    if len(repeats) == 1:
+        return scores(held_out, chances, positive, counts)
+    whole = scores(held_out, chances, positive, counts[:1])
+    draws = {name: np.full(len(counts), value[0]) for name, value in whole.items()}
+    for i, repeat in enumerate(repeats):
+        rows, share = held_out.repeats == repeat, np.arange(1 + i, len(counts), len(repeats))
+        for name, values in scores(
+            held_out.take(rows), chances[rows], positive, counts[[0, *share]]
+        ).items():
+            draws[name][share] += values[1:] - values[0]
+    return draws
 
 
 def scores(held_out: HeldOut, chances: Array, positive: int, counts: Array) -> dict[str, Array]:
@@ -51,32 +78,68 @@ def scores(held_out: HeldOut, chances: Array, positive: int, counts: Array) -> d
 def _auc(held_out: HeldOut, truth: Array, chances: Array, weights: Array) -> Array:
     """The share of pairs ranked rightly, one group against the rest, averaged over the groups.
 
-    Only subjects of one fold are compared: different folds' models have different offsets,
-    which bias a pooled AUC. Where no fold has a pair, as in leave-one-out, a repeat is pooled.
+    Only subjects of one fold are compared: different folds' models have different offsets, which
+    bias a pooled AUC. Where no fold has a pair, as in leave-one-out, there is no AUC.
     """
     areas = []
     for group in range(chances.shape[1]) if chances.shape[1] > 2 else [1]:
-        for blocks in (held_out.folds, held_out.repeats):
-            wins, pairs = np.zeros((2, len(weights)))
-            for block in np.unique(blocks):
-                ours, others = (
-                    (blocks == block) & side for side in (truth[:, group], ~truth[:, group])
-                )
-                order = (np.sign(chances[ours, group, None] - chances[others, group]) + 1) / 2
-                wins += ((weights[:, ours] @ order) * weights[:, others]).sum(axis=1)
-                pairs += weights[:, ours].sum(axis=1) * weights[:, others].sum(axis=1)
-            if pairs[0]:
-                break
+        wins, pairs = np.zeros((2, len(weights)))
+        for fold in np.unique(held_out.folds):
+            ours, others = (
+                (held_out.folds == fold) & side for side in (truth[:, group], ~truth[:, group])
+            )
+            order = np.flatnonzero(others)[np.argsort(chances[others, group])]
+            below = np.column_stack([np.zeros(len(weights)), weights[:, order].cumsum(axis=1)])
+            for side in ("left", "right"):  # a tie counts half
+                places = np.searchsorted(chances[order, group], chances[ours, group], side)
+                wins += np.einsum("ij,ij->i", weights[:, ours], below[:, places]) / 2
+            pairs += weights[:, ours].sum(axis=1) * below[:, -1]
         areas.append(wins / pairs)
     return np.mean(areas, axis=0)
 
 
-def estimates(draws: dict[str, Array]) -> dict[str, Any]:
-    """Each score, and its 95% interval if it was resampled; None where it is undefined."""
+def independent_counts(held_out: HeldOut, units: Array, positive: int) -> dict[str, float]:
+    """The most independent observations that each proportion can rest on."""
+
+    def count(rows: Any) -> int:
+        return max(len(np.unique(units[held_out.subjects[rows]])), 1)
+
+    sizes = np.array([count(held_out.codes == code) for code in np.unique(held_out.codes)])
+    balanced, is_positive = len(sizes) ** 2 / (1 / sizes).sum(), held_out.codes == positive
+    counts = (count(slice(None)), balanced, balanced, count(is_positive), count(~is_positive))
+    return dict(zip(_PROPORTIONS, counts, strict=True))
+
+
+def estimates(draws: dict[str, Array], most: Mapping[str, float] | None = None) -> dict[str, Any]:
+    """Each score, and its 95% interval; None where it is undefined.
+
+    `most` names the scores that are proportions, as `independent_counts` does.
+    """
     summary: dict[str, Any] = {n: None if np.isnan(v[0]) else float(v[0]) for n, v in draws.items()}
-    intervals = {
-        name: np.nanquantile(values[1:], [0.025, 0.975]).tolist()
-        for name, values in draws.items()
-        if np.isfinite(values[1:]).any()
-    }
-    return summary | {"intervals": intervals} if intervals else summary
+    intervals = {}
+    for name, values in draws.items():
+        if not len(resampled := values[1:][np.isfinite(values[1:])]) or summary[name] is None:
+            continue
+        reuse = 1 if name in ("sensitivity", "specificity") else REUSE
+        if most and name in most:
+            intervals[name] = _proportion_interval(
+                values[0], reuse * resampled.var(), most[name] / reuse
+            )
+        else:
+            reach = np.quantile(resampled, [0.025, 0.975]) - values[0]
+            intervals[name] = (
+                (values[0] + np.sqrt(reuse) * reach).clip(-1 if not most else 0).tolist()
+            )
+    return summary | {"intervals": intervals}
+
+
+def _proportion_interval(share: float, variance: float, most: float) -> list[float]:
+    """Clopper and Pearson's, on as many observations as would give this variance."""
+    share = float(np.clip(share, 0, 1))
+    if 1e-9 < share < 1 - 1e-9 and variance < 1e-20:
+        return [share, share]  # as for a model that gives everyone the same answer
+    count = most if variance < 1e-20 else min(most, max(share * (1 - share) / variance, 1))
+    hits, misses = count * share, count * (1 - share)
+    low = stats.beta.ppf(0.025, hits, misses + 1) if hits > 1e-9 else 0
+    high = stats.beta.ppf(0.975, hits + 1, misses) if misses > 1e-9 else 1
+    return [float(low), float(high)]

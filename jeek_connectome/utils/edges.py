@@ -52,3 +52,9 @@ def to_partial_correlation(precisions: Array) -> Array:
     diagonal = np.arange(partial.shape[-1])
     partial[..., diagonal, diagonal] = 1
     return partial
+
+
+def edge_regions(edges: Array) -> tuple[Array, Array]:
+    """The two regions of each position in an edge vector."""
+    rows = ((1 + np.sqrt(1 + 8 * edges)) // 2).astype(int)
+    return rows, edges - rows * (rows - 1) // 2

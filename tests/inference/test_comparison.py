@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from jeek_connectome import compare_groups, run_study
+from jeek_connectome.design.resampling import permutations
 from jeek_connectome.design.subjects import Design
 from jeek_connectome.simulation import make_cohort
 
@@ -86,7 +87,7 @@ def test_false_positive_rates_with_a_confounded_site(atlas):
 def test_permutations_keep_sites_and_families():
     sites, families = np.arange(24) // 12, np.repeat(range(14), [2, 2, 2, 3, 1, 1, 1] * 2)
     sample = Design.check(np.arange(24) % 2, 24, None, sites, families)
-    orders = sample.permutations(50, np.random.default_rng(0))
+    orders = permutations(sample, 50, np.random.default_rng(0))
     assert len(np.unique(orders, axis=0)) == 50
     for order in orders:
         assert sorted(order) == list(range(24))

@@ -16,6 +16,7 @@ from jeek_connectome import (
     evaluate,
     load_atlas,
 )
+from jeek_connectome.design.resampling import permutations
 from jeek_connectome.design.subjects import Design
 from jeek_connectome.simulation import make_cohort
 from workflows.common import parser, publish, real_cohort
@@ -82,7 +83,7 @@ def shuffled_abide(args: Namespace, n_cohorts: int) -> list[dict[str, Any]]:
     sample = Design.check(cohort.groups, len(cohort), sites=cohort.participants["site"])
     connectomes = Connectomes(cohort.series, cohort.atlas)
     rows = []
-    for seed, order in enumerate(sample.permutations(n_cohorts, np.random.default_rng(0))):
+    for seed, order in enumerate(permutations(sample, n_cohorts, np.random.default_rng(0))):
         result = compare_groups(
             connectomes,
             sample.codes[order],

@@ -48,8 +48,8 @@ def score(model: str, n_regions: int, ratio: float, seed: int) -> dict[str, Any]
             return np.nan
         return ranked_auc(truth, to_edges(maps) / weights)
 
-    scores = {threshold: auc(threshold) for threshold in ("auto", "rising", *FIXED)}
-    return {"model": model, "p": n_regions, "n / p": ratio} | scores  # type: ignore[operator]
+    scores: dict[Any, Any] = {threshold: auc(threshold) for threshold in ("auto", "rising", *FIXED)}
+    return {"model": model, "p": n_regions, "n / p": ratio} | scores
 
 
 def main() -> None:

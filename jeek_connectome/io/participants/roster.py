@@ -1,7 +1,7 @@
 """Decide who is in a study, and why anyone is not."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,9 @@ import pandas as pd
 from ...utils.checks import listing
 from ..tables import find_column
 from .matching import id_key, ids_from_names, match_files
-from .table import failed_filters, is_among, read_participants, rows_by_id
+from .table import failed_filters, is_among, name_groups, read_participants, rows_by_id
+
+NOT_FOUND = "has no series file"
 
 
 @dataclass
@@ -28,11 +30,12 @@ def make_roster(
     group: str | None,
     id_column: str | None,
     groups: Sequence[Any] | None,
+    group_names: Mapping[Any, str] | None,
     where: Sequence[str],
     encoding: str | None,
 ) -> Roster:
     if participants is None:
-        if group or id_column or groups or where:
+        if group or id_column or groups or group_names or where:
             raise ValueError("Groups, ids and conditions need a participants table. Give one.")
         named = _by_owner(ids_from_names(files))
         return Roster(named, pd.DataFrame({"subject": list(named)}, index=list(named)), None, {})
@@ -47,19 +50,20 @@ def make_roster(
     reasons = failed_filters(table, where)
     lines = rows_by_id(table[reasons == ""], id_column, set(paths))
     if group:
+        table[group], groups = name_groups(table[group], group_names or {}, groups or ())
         if groups:
             reasons[(reasons == "") & ~is_among(table[group], groups)] = (
                 "its group was not selected"
             )
         reasons[table[group] == ""] = f"has no value for {group}"
-    elif groups:
-        raise ValueError("To select groups, name the column that holds them.")
+    elif groups or group_names:
+        raise ValueError("To select or name groups, name the column that holds them.")
     kept, kept_lines, excluded = {}, [], {}
     for line, subject in table[id_column].items():
         key = id_key(subject)
         if key in paths and lines.get(key, line) != line:
             continue  # another row stands for this subject
-        if reason := reasons[line] or ("" if key in paths else "has no series file"):
+        if reason := reasons[line] or ("" if key in paths else NOT_FOUND):
             is_own_name = subject and subject not in excluded
             excluded[subject if is_own_name else f"{subject} (line {line})".strip()] = reason
         else:

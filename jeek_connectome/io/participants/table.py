@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +82,19 @@ def is_among(cells: pd.Series, values: Sequence[Any]) -> pd.Series:
             f"It has {listing(sorted(set(cells) - {''}), 20)}."
         )
     return keys.isin([_value_key(value) for value in values])
+
+
+def name_groups(
+    cells: pd.Series, names: Mapping[Any, str], chosen: Sequence[Any]
+) -> tuple[pd.Series, list[Any]]:
+    """Put names in place of codes, in a column and in a choice among its values."""
+    is_among(cells, list(names))
+    lookup = {_value_key(code): str(name) for code, name in names.items()}
+
+    def named(value: Any) -> Any:
+        return lookup.get(_value_key(value), value)
+
+    return cells.map(named), list(map(named, chosen))
 
 
 def _value_key(value: Any) -> Any:

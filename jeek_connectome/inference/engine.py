@@ -1,0 +1,186 @@
+"""Stream over blocks of edges, and keep of the null draws only what the corrections need."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..connectomes.arrays import EdgeValues
+from ..design.subjects import Design
+from ..utils.checks import Array
+from ..utils.parallel import batches, parallel_map
+from .contrast import estimable_contrasts
+from .effects import describe_edges
+from .nulls import Draws, Permutation, WildBootstrap
+
+
+class Supra(NamedTuple):
+    """The edges past the threshold that forms components."""
+
+    draws: Array
+    edges: Array
+    is_positive: Array
+    excess: Array
+
+
+class Observed(NamedTuple):
+    """The cohort's own statistics. An edge that could not be tested has NaN."""
+
+    statistic: Array  # t, or F for more than two groups
+    strength: Array
+    energy: Array  # of all edges, then of each pair of networks
+    supra: Supra
+    effects: dict[tuple[str, Any], Array]
+
+
+class Null(NamedTuple):
+    """One entry per draw, except the counts, which are per edge and summed over the draws."""
+
+    largest: Array
+    energy: Array
+    supra: Supra
+    own_counts: Array  # the draws in which this edge reaches its observed strength
+    pooled_counts: Array  # the same, of any edge
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What every block of edges shares."""
+
+    values: EdgeValues
+    is_bounded: bool  # a correlation of some kind, to be Fisher-transformed
+    design: Design
+    sets: sparse.csr_array  # (n_edges, n_sets)
+    null: type[WildBootstrap] | type[Permutation]
+    draws: Array  # signs or orders, (n_draws, n_units)
+    forming_p: float
+
+    def blocks(self, present: Array, edges: Array) -> Iterator[tuple[Array, Array, Any, Array]]:
+        """Edges, their values, their memberships, and the sets that those stand for."""
+        values = self.values.take(present)
+        size = int(np.clip(2**22 // max(len(self.draws), len(values)), 32, 512))
+        for batch in batches(len(edges), size):
+            block, members = values.read(edges[batch]).astype(float), self.sets[edges[batch]]
+            used = np.unique(members.indices)
+            yield (
+                edges[batch],
+                fisher_z(block) if self.is_bounded else block,
+                members[:, used],
+                used,
+            )
+
+
+def fisher_z(values: Array) -> Array:
+    return np.arctanh(np.clip(values, -0.999999, 0.999999))
+
+
+def edge_tasks(has_region: Array) -> list[tuple[Array, Array]]:
+    """Runs of edges, each with the subjects who have every one of them."""
+    patterns, kind = np.unique(has_region.T, axis=0, return_inverse=True)
+    low, high = np.sort(kind.ravel()[np.array(np.tril_indices(has_region.shape[1], -1))], axis=0)
+    alike: dict[bytes, list[Array]] = defaultdict(list)
+    for key, edges in pd.Series(low).groupby(low * len(patterns) + high).indices.items():
+        present = patterns[key // len(patterns)] & patterns[key % len(patterns)]
+        alike[present.tobytes()].append(edges)
+    tasks = []
+    for pattern, parts in alike.items():
+        edges, present = np.sort(np.concatenate(parts)), np.frombuffer(pattern, dtype=bool)
+        tasks += [(present, edges[batch]) for batch in batches(len(edges), 2560) if present.any()]
+    return tasks
+
+
+def observe(problem: Problem, tasks: list[tuple[Array, Array]], n_jobs: int | None) -> Observed:
+    n_edges, n_sets = problem.sets.shape
+    statistic, strength = np.full((2, n_edges), np.nan)
+    effects: dict[tuple[str, Any], Array] = defaultdict(partial(np.full, n_edges, np.nan))
+    energy, supra = np.zeros(n_sets), []
+    for blocks in parallel_map(_observe, problem, tasks, n_jobs):
+        for edges, used, described, tested in blocks:
+            for key, column in described.items():
+                effects[key][edges] = column
+            if tested:
+                statistic[edges], strength[edges] = tested[0], tested[1].strength[0]
+                energy[used] += tested[1].energy[0]
+                supra.append(tested[2])
+    return Observed(statistic, strength, energy, _joined(supra), dict(effects))
+
+
+def _observe(problem: Problem, task: tuple[Array, Array]) -> list[tuple[Any, ...]]:
+    present, results = task[0], []
+    is_testable = bool(estimable_contrasts(problem.design, present))
+    model = problem.null(problem.design, present, problem.draws[:1]) if is_testable else None
+    for edges, values, members, used in problem.blocks(*task):
+        tested = None
+        if model:
+            statistic, own = model.observe(values, members)
+            tested = statistic, own, _supra(own, edges, model.forming_level(problem.forming_p))
+        results.append((edges, used, describe_edges(problem.design, present, values), tested))
+    return results
+
+
+def draw_null(
+    problem: Problem,
+    tasks: list[tuple[Array, Array]],
+    observed: Observed,
+    n_jobs: int | None,
+    progress: str | None,
+) -> Null:
+    floors = just_below(np.nan_to_num(observed.strength, nan=0))
+    order = np.argsort(floors)
+    tasks = [task for task in tasks if not np.isnan(observed.strength[task[1][0]])]
+    n_draws, supra = len(problem.draws), []
+    largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
+    own_counts, pooled_counts = np.zeros((2, len(floors)), dtype=np.int64)
+    shared = (problem, floors, floors[order])
+    for task, part in zip(tasks, parallel_map(_draw, shared, tasks, n_jobs, progress), strict=True):
+        np.maximum(largest, part.largest, out=largest)
+        energy += part.energy
+        supra.append(part.supra)
+        own_counts[task[1]] = part.own_counts
+        pooled_counts[order] += part.pooled_counts
+    return Null(largest, energy, _joined(supra), own_counts, pooled_counts)
+
+
+def _draw(shared: tuple[Problem, Array, Array], task: tuple[Array, Array]) -> Null:
+    problem, floors, sorted_floors = shared
+    model = problem.null(problem.design, task[0], problem.draws)
+    level, n_draws = model.forming_level(problem.forming_p), len(problem.draws)
+    largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
+    supra, own_counts, pooled_counts = [], [], np.zeros(len(floors), dtype=np.int64)
+    for edges, values, members, used in problem.blocks(*task):
+        draws = model.draw(values, members)
+        strength = draws.strength
+        np.maximum(largest, strength.max(axis=1), out=largest)
+        energy[:, used] += draws.energy
+        supra.append(_supra(draws, edges, level))
+        own_counts.append(
+            np.count_nonzero(strength >= floors[edges].astype(strength.dtype), axis=0)
+        )
+        ranked = np.sort(strength, axis=None)
+        pooled_counts += len(ranked) - np.searchsorted(ranked, sorted_floors.astype(ranked.dtype))
+    return Null(largest, energy, _joined(supra), np.concatenate(own_counts), pooled_counts)
+
+
+def _supra(draws: Draws, edges: Array, level: float) -> Supra:
+    where = np.divmod(np.flatnonzero(draws.strength > level), len(edges))
+    is_positive = (
+        np.ones(len(where[0]), bool) if draws.is_positive is None else draws.is_positive[where]
+    )
+    return Supra(
+        where[0], edges[where[1]], is_positive, np.sqrt(draws.strength[where]) - np.sqrt(level)
+    )
+
+
+def _joined(parts: list[Supra]) -> Supra:
+    nothing = Supra(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool), np.zeros(0))
+    return Supra._make(map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+
+def just_below(values: Array) -> Array:
+    """So that a draw equal to the cohort itself counts as a tie, despite rounding."""
+    return values - 1e-9 * np.abs(values)

@@ -1,0 +1,175 @@
+"""Where a network's edges lie, and what the subjects show on the leading ones."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from ..utils.checks import Array
+from .source import (
+    COLOURS,
+    DIVERGING,
+    as_network,
+    group_name,
+    network_name,
+    new_figure,
+    opened,
+    strongest,
+    text,
+)
+
+
+def plot_connectogram(source: Any, network: Any = None, *, n_edges: int | None = 300) -> Figure:
+    """Draw a network's `n_edges` largest edges in a circle, with the regions ordered by network."""
+    shown = as_network(source, network)
+    atlas, (matrix, title) = shown.model.atlas_, strongest(shown, n_edges)
+    networks = np.array(atlas.networks or [""] * len(atlas))
+    order = np.argsort(networks, kind="stable")
+    names, blocks = np.unique(networks[order], return_inverse=True)
+    gap = len(atlas) / 70 * (len(names) > 1)
+    angles = np.empty(len(atlas))
+    angles[order] = (
+        2 * np.pi * (np.arange(len(atlas)) + gap * blocks) / (len(atlas) + gap * len(names))
+    )
+    points = np.column_stack([np.sin(angles), np.cos(angles)])
+    figure, axis = new_figure(6.4, 6.4, title)
+    first, second = np.nonzero(np.tril(matrix))
+    weakest_first = np.argsort(np.abs(matrix[first, second]))
+    first, second = first[weakest_first], second[weakest_first]
+    limit = np.abs(matrix).max() or 1.0
+    lines = LineCollection(
+        list(_chords(points[first], points[second])),
+        array=matrix[first, second],
+        cmap=DIVERGING,
+        norm=Normalize(-limit, limit),
+        linewidths=1.6 if len(first) < 60 else 0.7,
+    )
+    axis.add_collection(lines)
+    shades = [("0.25", "0.65")[block % 2] for block in blocks]
+    axis.scatter(
+        *(1.02 * points[order]).T,
+        s=12,
+        c=shades,
+        marker="s" if len(atlas) > 60 else "o",
+        linewidths=0,
+    )
+    if len(names) > 1:
+        for block, name in enumerate(names):
+            _label_outwards(axis, angles[order][blocks == block].mean(), network_name(name))
+    elif len(atlas) <= 60:
+        for angle, name in zip(angles, atlas.names, strict=True):
+            _label_outwards(axis, angle, text(name, 18))
+    axis.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
+    axis.set_axis_off()
+    figure.colorbar(lines, orientation="horizontal", shrink=0.5, pad=0, aspect=30).set_label(
+        shown.legend, fontsize=9
+    )
+    return figure
+
+
+def _chords(starts: Array, ends: Array) -> Array:
+    """Curves between points on the unit circle, which bend further inwards the longer they are."""
+    along = np.linspace(0, 1, 25)[:, None]
+    reach = 1 - np.linalg.norm(starts - ends, axis=1, keepdims=True) / 2
+    starts, bends, ends = (x[:, None] for x in (starts, 0.4 * reach * (starts + ends), ends))
+    return (1 - along) ** 2 * starts + 2 * along * (1 - along) * bends + along**2 * ends
+
+
+def _label_outwards(axis: Any, angle: float, label: str) -> None:
+    is_right = angle < np.pi
+    axis.text(
+        1.07 * np.sin(angle),
+        1.07 * np.cos(angle),
+        textwrap.fill(label, 13, break_long_words=False),
+        rotation=(90 if is_right else 270) - np.degrees(angle),
+        rotation_mode="anchor",
+        ha="left" if is_right else "right",
+        va="center",
+        fontsize=8,
+    )
+
+
+def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Figure:
+    """Draw the regions that hold most of a network's edges, counting each sign apart."""
+    shown = as_network(source, network)
+    counts = np.array([(shown.matrix > 0).sum(axis=1), (shown.matrix < 0).sum(axis=1)])
+    order = np.lexsort((-np.abs(shown.matrix).sum(axis=1), -counts.sum(axis=0)))
+    order = order[counts.sum(axis=0)[order] > 0][:n_regions]
+    figure, axis = new_figure(
+        6.4, 1.8 + 0.26 * len(order), f"{shown.title}: the regions with most edges"
+    )
+    places, (positive, negative) = np.arange(len(order)), counts[:, order]
+    axis.barh(places, positive, color="#B2182B")
+    axis.barh(places, negative, left=positive, color="#2166AC")
+    axis.set_yticks(places, [text(shown.model.atlas_.names[i]) for i in order])
+    axis.set(
+        xlabel=f"Edges ({shown.legend.rpartition(': ')[2]})", ylim=(max(len(order), 1) - 0.5, -0.5)
+    )
+    axis.locator_params(axis="x", integer=True)
+    return figure
+
+
+def plot_distributions(source: Any, connection: str = "direct") -> Figure:
+    """Draw each group's values on the strongest edges that passed, for "direct" or "total"."""
+    table = getattr(opened(source), "tables", {}).get("leading_edges", pd.DataFrame())
+    if not (edges := [name for name in table if name.startswith(f"{connection}: ")]):
+        raise ValueError(f"These are not results in which a {connection} connection passed.")
+    title = f"The leading {connection} connections in each subject (unadjusted), with quartiles"
+    figure, axes = new_figure(max(1.75 * len(edges), 6), 3.4, title, len(edges), sharey=True)
+    groups, rng = dict(list(table.groupby("group"))), np.random.default_rng(0)
+    for axis, edge in zip(np.ravel(axes), edges, strict=True):
+        for k, rows in enumerate(groups.values()):
+            if len(values := rows[edge].dropna().to_numpy()):
+                dots = rng.permutation(values)[:500]
+                style = {
+                    "color": COLOURS[k % len(COLOURS)],
+                    "alpha": min(0.7, 4 / np.sqrt(len(dots))),
+                }
+                axis.plot(
+                    k + rng.uniform(-0.25, 0.25, len(dots)), dots, ".", markeredgewidth=0, **style
+                )
+                low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+                axis.plot(
+                    [k, k, np.nan, k - 0.3, k + 0.3], [low, high, np.nan, median, median], "k"
+                )
+        names = edge.partition(": ")[2].split(" -- ", 1)
+        axis.set_title("\n".join(text(name, 24) for name in names), fontsize=8)
+        axis.set_xticks(
+            range(len(groups)), map(group_name, groups), rotation=45 * (len(groups) > 2)
+        )
+    np.ravel(axes)[0].set_ylabel("Partial correlation" if connection == "direct" else "Correlation")
+    return figure
+
+
+def plot_motion(source: Any) -> Figure:
+    """Draw each edge's correlation with head motion across subjects, against the edge's length."""
+    if (table := getattr(opened(source), "tables", {}).get("motion")) is None:
+        raise ValueError("These results have no motion. Run the study with motion=, or --motion.")
+    figure, axes = new_figure(8.5, 3.5, "How edges follow head motion", 2, sharey=True)
+    for axis, name in zip(axes, ("direct", "total"), strict=True):
+        rows = table.dropna(subset=f"r_{name}")
+        if "length_mm" in rows:
+            axis.plot(
+                rows["length_mm"],
+                rows[f"r_{name}"],
+                ".",
+                color="0.6",
+                markersize=1.5,
+                rasterized=True,
+            )
+            bins = pd.qcut(rows["length_mm"], min(15, len(rows)), duplicates="drop")
+            means = rows[["length_mm", f"r_{name}"]].groupby(bins, observed=True).mean()
+            axis.plot(*means.to_numpy().T, color=COLOURS[1], linewidth=2)
+        else:
+            axis.hist(rows[f"r_{name}"], 40, orientation="horizontal", color="0.6")
+        axis.axhline(0, color="black", linewidth=0.6)
+        axis.set(
+            title=f"{name.capitalize()} connections",
+            xlabel="Length (mm)" if "length_mm" in rows else "Edges",
+        )
+    axes[0].set_ylabel("Correlation with motion")
+    return figure
