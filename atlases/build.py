@@ -3,14 +3,17 @@
 Usage: python atlases/build.py FOLDER
 
 FOLDER holds the label images and tables of the ABIDE Preprocessed release (`aal_roi_atlas.nii.gz`,
-`aal_labels.csv`, and so on). The sphere atlases come from the data inside nilearn.
+`aal_labels.csv`, and so on), and those of Schaefer, Gordon and Glasser (`schaefer100.nii.gz`,
+`schaefer100_dseg.tsv`, and so on). The sphere atlases come from the data inside nilearn.
 """
 
 import argparse
 import json
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -19,7 +22,7 @@ from nilearn import datasets
 from scipy.spatial import KDTree
 
 from jeek_connectome import Atlas, load_atlas
-from jeek_connectome.atlas import anatomical_label
+from jeek_connectome.atlas import anatomical_label, hemisphere
 from jeek_connectome.utils.checks import Array
 
 ABIDE = (
@@ -42,6 +45,24 @@ SOURCES = {
 }
 
 
+XCP = (
+    " Centres of mass computed from xcpEngine's label image; names and networks from XCP-D's table."
+)
+SCHAEFER = "Schaefer et al. (2018), Cerebral Cortex 28:3095-3114, in the {}-network order." + XCP
+CORTICAL = {
+    "glasser360": "Glasser et al. (2016), Nature 536:171-178, right hemisphere first." + XCP,
+    "gordon333": "Gordon et al. (2016), Cerebral Cortex 26:288-303." + XCP,
+} | {f"schaefer{size}": SCHAEFER.format(7) for size in (100, 200, 400)}
+UNSTATED = "No licence is known to us: cite the paper, and ask its authors before commercial use."
+FROM_ABIDE = " The image came with ABIDE Preprocessed, which is for non-commercial research."
+TERMS = {
+    "cc": "Creative Commons Attribution-NonCommercial-ShareAlike." + FROM_ABIDE,
+    "ho": "FSL's licence, which restricts commercial use of parts of FSL." + FROM_ABIDE,
+    "glasser": "The WU-Minn Human Connectome Project's Open Access Data Use Terms.",
+    "schaefer": "MIT.",
+} | dict.fromkeys(("aal", "ez", "tt"), UNSTATED + FROM_ABIDE)
+
+
 def most_common(values: Array) -> str:
     counts = Counter(value for value in values if value)
     return counts.most_common(1)[0][0] if counts else ""
@@ -58,7 +79,8 @@ def parcellation(folder: Path, name: str, seitzman: Atlas) -> tuple[pd.DataFrame
     if "cc" in name:
         anatomy = dominant_aal(folder, voxels)
         names = [
-            f"{a or 'Region'} {code}" for a, code in zip(anatomy, atlas.codes or (), strict=True)
+            f"{a or 'Region'} {code}{' (midline)' * is_midline(a, points)}"
+            for a, code, points in zip(anatomy, atlas.codes or (), voxels, strict=True)
         ]
     else:
         # The Eickhoff-Zilles table lacks a space in "RightPrecentral".
@@ -68,6 +90,29 @@ def parcellation(folder: Path, name: str, seitzman: Atlas) -> tuple[pd.DataFrame
     tree = KDTree(np.asarray(seitzman.coords)[networks != ""])
     nearest = [most_common(networks[networks != ""][tree.query(points)[1]]) for points in voxels]
     return as_table(atlas, name=names, label=anatomy, network=nearest), list(atlas.stray_codes)
+
+
+def is_midline(label: str, points: Array) -> bool:
+    """Whether a parcel that is named for one side has under two thirds of its voxels there."""
+    side = hemisphere(label)
+    return bool(side) and bool(np.mean(np.sign(points[:, 0]) == side) < 2 / 3)
+
+
+def cortical(folder: Path, name: str) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+    """A parcellation's table and facts; Schaefer's in both of its orders."""
+    image, labels = folder / f"{name}.nii.gz", folder / f"{name}_dseg.tsv"
+    atlas, facts = load_atlas(image, labels), {"source": CORTICAL[name], "is_parcellation": True}
+    if not name.startswith("schaefer"):
+        yield name, as_table(atlas), facts
+        return
+    rows = pd.read_csv(labels, sep="\t")
+    seven, seventeen = (
+        as_table(load_atlas(image, list(rows[f"label_{n}network"]))) for n in (7, 17)
+    )
+    order = np.argsort(rows["index_17network"].to_numpy())
+    yield name, seven, facts | {"other_orders": {f"{name}_17": order.tolist()}}
+    facts |= {"source": SCHAEFER.format(17), "other_orders": {name: np.argsort(order).tolist()}}
+    yield f"{name}_17", seventeen.iloc[order].assign(index=range(1, len(order) + 1)), facts
 
 
 def dominant_aal(folder: Path, voxels: list[Array]) -> list[str]:
@@ -85,6 +130,7 @@ def as_table(atlas: Atlas, **columns: object) -> pd.DataFrame:
         **dict(zip("xyz", np.round(np.asarray(atlas.coords), 2).T + 0.0, strict=True)),
         "label": atlas.labels,
         "network": atlas.networks,
+        "radius": atlas.radii,
     } | columns
     return pd.DataFrame({key: values for key, values in table.items() if values is not None})
 
@@ -99,7 +145,7 @@ def main() -> None:
         "power264": load_atlas(datasets.fetch_coords_power_2011()),
         "seitzman300": load_atlas(datasets.fetch_coords_seitzman_2018(ordered_regions=False)),
     }
-    catalogue = {}
+    built = [entry for name in CORTICAL for entry in cortical(args.folder, name)]
     for name, source in SOURCES.items():
         strays: list[int] = []
         if name not in spheres:
@@ -111,13 +157,17 @@ def main() -> None:
                 args.folder / "dos160_roi_atlas.nii.gz", args.folder / "dos160_labels.csv"
             )
             strays = list(image.stray_codes)
+        facts = {"source": source, "stray_codes": strays, "is_parcellation": name not in spheres}
+        built.append((name, table, facts))
+    lines = []
+    for name, table, facts in sorted(built, key=lambda entry: entry[0]):
         table.to_csv(args.out / f"{name}.tsv", sep="\t", index=False)
-        catalogue[name] = {
-            "source": source,
-            "stray_codes": strays,
-            "is_parcellation": name not in spheres,
-        }
-    (args.out / "atlases.json").write_text(json.dumps(catalogue, indent=2) + "\n")
+        terms = next((text for key, text in TERMS.items() if name.startswith(key)), UNSTATED)
+        fields = [
+            f'    "{key}": {json.dumps(value)}' for key, value in ({"terms": terms} | facts).items()
+        ]
+        lines.append(f'  "{name}": {{\n' + ",\n".join(fields) + "\n  }")
+    (args.out / "atlases.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":

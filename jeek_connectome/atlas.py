@@ -1,19 +1,43 @@
-"""The regions of an atlas, and whether data agree with their order."""
+"""The regions of an atlas, and what their names say."""
 
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .utils.checks import Array, check_region_count, listing
 from .utils.names import region_key
+
+_SIDE = re.compile(r"(?<![a-z0-9])(?:(left|lh|l)|right|rh|r)(?![a-z0-9])", re.I)
+_SCHAEFER = re.compile(r"(?:\d+networks_)?[lr]h_([a-z]+)_(?:.+_)?\d+", re.I)
+
+
+def hemisphere(name: str) -> int:
+    """-1 if a region's name says left, 1 if right, else 0."""
+    match = None if name.endswith("(midline)") else _SIDE.search(name)
+    return 0 if match is None else -1 if match[1] else 1
+
+
+def loose_key(name: str) -> tuple[int, str]:
+    """A name however a pipeline writes its side: Left_V1, V1_L and L_V1_ROI are one."""
+    bare = re.sub(r"^\d+networks_|_roi$", "", region_key(name))
+    return hemisphere(bare), re.sub(r"[\W_]+", " ", _SIDE.sub("", bare, count=1)).strip()
+
+
+def networks_in_names(names: Sequence[str]) -> list[str] | None:
+    """The networks that Schaefer's names hold, with "" for any other region."""
+    networks = [match[1] if (match := _SCHAEFER.fullmatch(name)) else "" for name in names]
+    known = [name for name in networks if name]
+    return (
+        networks
+        if 2 * len(known) > len(names) and len(set(known)) <= min(17, len(known) / 2)
+        else None
+    )
 
 
 def anatomical_label(name: str) -> str:
@@ -50,6 +74,10 @@ class Atlas:
         The label image or probabilistic maps, for extracting series.
     is_parcellation : bool
         Whether the coordinates only summarize parcels, so that spheres cannot stand in for them.
+    radii : sequence of float, optional
+        Each sphere's own radius in millimetres.
+    other_orders : mapping
+        For each atlas of the same regions in another order, where its regions stand in this one.
     """
 
     names: Sequence[str] = field(repr=False)
@@ -63,10 +91,12 @@ class Atlas:
     stray_codes: Sequence[int] = field(default=(), repr=False)
     image: Any = field(default=None, repr=False)
     is_parcellation: bool = field(default=False, repr=False)
+    radii: Sequence[float] | None = field(default=None, repr=False)
+    other_orders: Mapping[str, Sequence[int]] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_region_count(len(self.names), f"Atlas {self.name!r}")
-        for column in ("coords", "labels", "networks", "codes"):
+        for column in ("coords", "labels", "networks", "codes", "radii"):
             values = getattr(self, column)
             if values is not None and len(values) != len(self):
                 raise ValueError(
@@ -119,29 +149,16 @@ class Atlas:
         )
 
 
-def warn_if_misordered(atlas: Atlas, covariance: Array, n_samples: float) -> None:
-    """Warn when regions' strongest partners are no nearer to them than chance.
-
-    In fMRI they are neighbours or mirror images, and rank within the nearest tenth or so of
-    all regions. A wrong order puts them at one half.
-    """
-    if atlas.coords is None or len(atlas) < 30:
-        return
-    probes = np.arange(0, len(atlas), max(1, len(atlas) // 100))
-    scale = np.sqrt(np.abs(covariance.diagonal()))
-    strength = np.abs(covariance[probes]) / np.outer(scale[probes], scale)
-    strength[np.arange(len(probes)), probes] = 0
-    if np.median(strength.max(axis=1)) < 2 * np.sqrt(2 * np.log(len(atlas)) / n_samples):
-        return  # nothing but noise, which says nothing about the order
-    folded = np.column_stack([np.abs(atlas.coords[:, 0]), atlas.coords[:, 1:]])
-    distances = cdist(folded[probes], folded)
-    partners = np.take_along_axis(distances, np.argpartition(-strength, 2, axis=1)[:, :2], axis=1)
-    rank = (distances[:, None, :] < partners[:, :, None]).mean()
-    if rank > 0.25:
-        warnings.warn(
-            f"The data contradict the order of the regions in atlas {atlas.name!r}: a region's "
-            f"most correlated partners are on average farther from it than {rank:.0%} of all "
-            "regions (expected: under 15%; shuffled: 50%). Check that the columns follow this "
-            "atlas's order. For Dosenbach and Seitzman, see nilearn's ordered_regions.",
-            stacklevel=3,
-        )
+def merged_hemispheres(atlas: Atlas) -> Atlas | None:
+    """A surface atlas as nilearn's masker reads it, with one region for a label on both sides."""
+    labels = list(atlas.labels or ())
+    if atlas.coords is not None or any(
+        n not in (f"Left {x}", f"Right {x}") for n, x in zip(atlas.names, labels, strict=False)
+    ):
+        return None
+    merged = list(dict.fromkeys(labels))
+    return (
+        Atlas(merged, name=atlas.name, source=atlas.source)
+        if 1 < len(merged) < len(atlas)
+        else None
+    )

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .atlas import Atlas, warn_if_misordered
+from .atlas import Atlas
 from .connectomes.container import Connectomes, as_connectomes, edge_values, fill_missing, unpack
 from .connectomes.covariance import SampleCovariance, check_estimator
 from .connectomes.measures import KINDS, Measure, edge_features
@@ -31,6 +31,7 @@ from .design.subjects import Design
 from .inference.comparison import Comparison, Inference, run_tests
 from .inference.differential import tested_solution
 from .inference.prior import pooled_networks, prior_weights
+from .io.atlases.agreement import check_regions
 from .io.atlases.loading import atlas_from_arguments
 from .networks.fitting import (
     KnowledgeWeights,
@@ -240,7 +241,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
             )
             warn_missing([subject.name for subject in subjects], observed, atlas)
             largest = pooled.n_samples.argmax()
-            warn_if_misordered(atlas, pooled.covariance[largest], pooled.n_samples[largest])
+            check_regions(atlas, pooled.covariance[largest], pooled.n_samples[largest])
         self._store(atlas, groups, weights, pooled, solve_as(self, pooled, weights))
         return self
 

@@ -25,6 +25,12 @@ NEW_DEFAULTS = {
     ("DifferentialNetworkClassifier", name) for name in ("kind", "smoothing", "selection")
 }
 NEW_DEFAULTS |= {"--kind", "--no-smoothing", "--selection"}
+NEW_DEFAULTS |= {
+    ("load_cohort", "radius"),
+    "--radius",
+    "predict --orientation",
+    "predict --denoise",
+}
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +61,7 @@ def test_flags():
             a for a in commands[command]._actions if flag in (a.option_strings or [a.dest])
         )
         assert (action.dest, action.nargs) == (destination, n_values)
-        assert repr(action.default) == default or flag in NEW_DEFAULTS
+        assert repr(action.default) == default or {flag, name} & NEW_DEFAULTS
         assert action.choices is None or set(choices) <= set(action.choices)
 
 

@@ -43,7 +43,8 @@ def _add_selection(parser: argparse.ArgumentParser) -> None:
     add("--skip-bad", action="store_true", help="go on without files that cannot be used")
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading(parser: argparse.ArgumentParser, auto: str | None) -> None:
+    """`auto` is None for `predict`, which reads as the model's subjects were read."""
     parser.add_argument("series", nargs="+", metavar="SERIES", help="folders, files or globs")
     add = parser.add_argument_group("reading files").add_argument
     add("--id", dest="id_column", metavar="COLUMN", help="the id column, if several could be")
@@ -54,10 +55,35 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="WORD",
         help="keep paths with it, as in task-rest",
     )
-    add("--orientation", default="auto", choices=["auto", "time-by-regions", "regions-by-time"])
+    add("--orientation", default=auto, choices=["auto", "time-by-regions", "regions-by-time"])
     add("--encoding", help="the code page of files that are not Unicode")
-    add("--denoise", default="auto", help="for images: auto, none, simple, scrubbing or compcor")
-    add("--radius", type=float, default=5.0, help="for images: the spheres' radius in mm (5)")
+    add("--denoise", default=auto, help="for images: auto, none, simple, scrubbing or compcor")
+    add("--radius", type=float, help="for images: the spheres' radius in mm (their own, or 5)")
+    add(
+        "--atlas-space",
+        metavar="SPACE",
+        help="for images in a subject's space: the atlas is in it too",
+    )
+    add(
+        "--matrices",
+        choices=["correlation", "covariance", "fisher-z", "none"],
+        help="the files hold these",
+    )
+    add(
+        "--n-times",
+        type=_number_or_word,
+        metavar="N|COLUMN",
+        help="the time points behind each matrix",
+    )
+    add(
+        "--in-table-order", action="store_true", help="a stack without ids follows the table's rows"
+    )
+    add(
+        "--triangle",
+        default=auto,
+        choices=["auto", "lower", "upper"],
+        help="that vectors hold, row by row",
+    )
     add("--cache-dir", type=Path, metavar="DIR", help="for images: where extracted series are kept")
 
 
@@ -215,7 +241,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--atlas", metavar="NAME_OR_FILE", help="a built-in name, a table or an image")
     run.add_argument("--atlas-labels", metavar="FILE", help="the label table of an atlas image")
-    _add_reading(run)
+    run.add_argument(
+        "--atlas-volume", type=int, metavar="N", help="of a stack of parcellations, from 0"
+    )
+    _add_reading(run, "auto")
     _add_study(run)
 
     abide.add_argument("--atlas", default="dosenbach160", help="or aal, cc200, cc400, ez, ho, tt")
@@ -230,7 +259,7 @@ def build_parser() -> argparse.ArgumentParser:
     predict.add_argument("--participants", metavar="FILE", help="needed if the model has confounds")
     predict.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
     predict.add_argument("--skip-bad", action="store_true")
-    _add_reading(predict)
+    _add_reading(predict, None)
 
     for command in (run, abide):
         command.add_argument("--out", type=Path, required=True, metavar="DIR")

@@ -23,6 +23,7 @@ from ..study.run import run_study
 from ..utils.parallel import dask_scheduler
 
 _READING = "id_column match orientation encoding denoise radius cache_dir"
+_READING += " atlas_space matrices n_times in_table_order triangle"
 _MODEL = "density alpha threshold shared_penalty cov_estimator pooling selection kind smoothing"
 _MODEL += " priors centre_new_sites"
 _STUDY = "site family motion positive fdr cv tangent test_kind variances"
@@ -50,6 +51,14 @@ def _loading(args: Namespace) -> dict[str, Any]:
     return {"skip_bad": args.skip_bad, "lazy": True, "n_jobs": args.jobs, "verbose": 1}
 
 
+def _reading(args: Namespace) -> dict[str, Any]:
+    """The options that were given."""
+    given = {
+        name: value for name, value in _pick(args, _READING).items() if value not in (None, [])
+    }
+    return given | {"matrices": None} if args.matrices == "none" else given
+
+
 def _demo(args: Namespace) -> Results:
     print("The demo's cohort is simulated, with 20 planted differences.")
     return run_study(make_cohort(random_state=0)[0], cv=5, n_jobs=args.jobs, verbose=1)
@@ -63,10 +72,12 @@ def _cohort(args: Namespace) -> Cohort:
             args.atlas, args.data_dir, quality_checked=not args.all_subjects, **options
         )
     atlas = args.atlas
-    if args.atlas_labels:
-        atlas = load_atlas(atlas, args.atlas_labels, encoding=args.encoding)
-    inputs = [args.atlas_labels, args.weights, args.structural, args.known_edges]
-    options |= _pick(args, _READING) | {"ignore": [path for path in inputs if path]}
+    if args.atlas_labels or args.atlas_volume is not None:
+        atlas = load_atlas(
+            atlas, args.atlas_labels, encoding=args.encoding, volume=args.atlas_volume
+        )
+    inputs = [args.atlas, args.atlas_labels, args.weights, args.structural, args.known_edges]
+    options |= _reading(args) | {"ignore": [path for path in inputs if path]}
     options["group_names"] = dict(args.group_names)
     return load_cohort(args.series, args.participants, args.group, atlas, **options)
 
@@ -119,10 +130,7 @@ def _predict(args: Namespace) -> None:
         raise ValueError(f"{args.out} exists. Choose another file, or use --overwrite.")
     results = load_results(args.results)
     results.classifier.set_params(n_jobs=args.jobs)
-    options = _loading(args) | _pick(args, _READING)
-    cohort = load_cohort(
-        args.series, args.participants, None, results.connectivity.atlas_, **options
-    )
+    cohort = results.load_cohort(args.series, args.participants, **_loading(args) | _reading(args))
     for subject, reason in cohort.excluded.items():
         print(f"excluded: {subject} {reason}", file=sys.stderr)
     predictions = results.predict(cohort)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..atlas import Atlas
 from ..io.atlases.loading import load_atlas
+from ..io.matrices.stacks import declared_subjects
 from ..utils.checks import Array, check_choice, listing
 from ..utils.edges import count_edges, edge_regions, to_matrix
+from ..utils.reuse import reused
 from .arrays import EdgeValues
 from .covariance import check_estimator
 from .measures import KINDS, Measure
@@ -35,6 +38,12 @@ class Connectomes:
         As in `JointKnowledgeConnectivity`. An estimator must have the same values.
     smoothing : bool, default=True
         Also keep the covariance of each smoothed series, which the classifier uses.
+    matrices : {"correlation", "covariance", "fisher-z"}, optional
+        X holds such matrices, whole, as one triangle or as vectors, in a list or in one array.
+    n_times : int or array-like of shape (n_subjects,), optional
+        With `matrices`, the number of time points behind each.
+    triangle : {"auto", "lower", "upper"}, default="auto"
+        Which triangle vectors hold, row by row. "auto" takes the one that gives valid matrices.
     ids : sequence of str, optional
         The subjects' names, for messages.
     n_jobs : int, optional
@@ -60,6 +69,9 @@ class Connectomes:
         cov_estimator: Any = None,
         standardize: bool = True,
         smoothing: bool = True,
+        matrices: str | None = None,
+        n_times: ArrayLike | None = None,
+        triangle: str = "auto",
         ids: Sequence[str] | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -67,7 +79,13 @@ class Connectomes:
         check_estimator(cov_estimator)
         if isinstance(X, Mapping | Connectomes):
             raise ValueError(f"X must be a list of subjects; got {type(X).__name__}.")
-        items = as_list(X)
+        if matrices is None and n_times is not None:
+            raise ValueError("n_times goes with matrices. Say what kind they are.")
+        items = (
+            as_list(X)
+            if matrices is None
+            else declared_subjects(X, matrices, n_times, triangle, ids)
+        )
         if ids is not None and len(ids) != len(items):
             raise ValueError(f"There are {len(ids)} ids but X holds {len(items)} subjects.")
         regions = None if atlas is None else load_atlas(atlas)
@@ -120,7 +138,12 @@ class Connectomes:
 
 
 def edge_values(connectomes: Connectomes, measure: Measure) -> EdgeValues:
-    return EdgeValues(connectomes.store.measure(measure), connectomes.rows)
+    store, rows = connectomes.store, connectomes.rows
+    if measure.effective_ridge is None:
+        return EdgeValues(store.measure(measure), rows)
+    # Such a measure suits these subjects alone, so the store does not keep it.
+    values = reused(("measure", store, rows, measure), partial(store.derive, measure, rows))
+    return EdgeValues(values, np.arange(len(rows)))
 
 
 def fill_missing(values: Array, observed: Array, filler: Any, edges: Any = slice(None)) -> Array:

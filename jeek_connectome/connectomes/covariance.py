@@ -6,11 +6,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.covariance import OAS, LedoitWolf
 
-from ..io.matrices.covariance import Covariance
+from ..io.matrices.covariance import Covariance, check_correlation, rounding_unit
 from ..utils.checks import Array, check_choice
 from ..utils.edges import to_correlation
 from ..utils.parallel import batches
-from ..utils.signals import MIN_TIME_POINTS, centre
+from ..utils.signals import MIN_TIME_POINTS, centre, without_zeroed_frames
 from .subjects import Subject
 
 _SHRINKAGE_ESTIMATORS = {"ledoit-wolf": LedoitWolf, "oas": OAS}
@@ -59,7 +59,7 @@ def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
     observed, counts = np.ones(shifts.shape, dtype=bool), []
     total: Any = None
     for part in batches(len(subjects), 3):
-        series = [subject.load() for subject in subjects[part]]
+        series = [without_zeroed_frames(subject.load()) for subject in subjects[part]]
         stack, filled = np.empty((sum(map(len, series)), shifts.shape[1])), 0
         for i, values in enumerate(series, part.start):
             shift = (np.ones(len(values)) @ values) / np.sqrt(len(values))
@@ -124,16 +124,14 @@ def _precomputed(subject: Subject, standardize: bool) -> SampleCovariance:
     observed = matrix.diagonal() > 0
     inside = np.ix_(observed, observed)
     known = matrix[inside]
-    if (
-        not observed.any()
-        or (matrix.diagonal() < 0).any()
-        or not np.isfinite(known).all()
-        or np.abs(to_correlation(known)).max() > 1 + 1e-5
-    ):
+    if not observed.any() or (matrix.diagonal() < 0).any():
         raise ValueError(
-            f"The matrix of {subject.name} is not a covariance: it needs finite values, positive "
-            "variances on its diagonal, and correlations within [-1, 1]. Undo any Fisher transform."
+            f"The matrix of {subject.name} is not a covariance: it needs positive variances on its "
+            "diagonal. For another diagonal, use Connectomes(X, matrices=..., n_times=...)."
         )
+    check_correlation(
+        to_correlation(known), f"The matrix of {subject.name}", rounding_unit(known, relative=True)
+    )
     covariance = np.zeros_like(matrix)
     covariance[inside] = to_correlation(known) if standardize else known
     return SampleCovariance(covariance, subject.data.n_samples, observed)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..atlas import warn_if_misordered
+from ..io.atlases.agreement import check_regions
 from ..io.matrices.covariance import Covariance
 from ..utils.checks import Array
 from ..utils.edges import to_matrix
@@ -107,10 +107,9 @@ def check_region_order(connectomes: Connectomes) -> None:
 
     def check() -> None:
         covariance, n_samples, _ = pool(connectomes, np.zeros(len(connectomes), dtype=int))
-        warn_if_misordered(atlas, covariance[0], n_samples[0])
+        check_regions(atlas, covariance[0], n_samples[0])
 
-    if atlas.coords is not None:
-        connectomes.store.once(("order", atlas.coords.tobytes()), check)
+    connectomes.store.once(("order", atlas.coords is None or atlas.coords.tobytes()), check)
 
 
 def subject_weights(counts: Array, pooling: str) -> Array:

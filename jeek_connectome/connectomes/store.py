@@ -12,6 +12,7 @@ from ..io.matrices.covariance import Covariance
 from ..utils.checks import Array, check_memory
 from ..utils.edges import count_edges, to_edges, to_matrix
 from ..utils.parallel import batches, parallel_map
+from .arrays import EdgeValues
 from .covariance import subject_covariance
 from .measures import Measure, edge_features
 from .subjects import Subject
@@ -41,7 +42,7 @@ class Store:
         self._lock = threading.RLock()
         # By whether the series were smoothed. Missing regions are zero.
         versions = (False, True) if smoothing and self.from_series else (False,)
-        self.covariances = {smoothed: self._allocate("float64") for smoothed in versions}
+        self.covariances = {smoothed: self._allocate("float64", len(self)) for smoothed in versions}
         self.variances = {smoothed: np.empty((len(self), self.n_regions)) for smoothed in versions}
         self.n_samples = np.empty(len(self))
         parts = batches(len(self), 8)
@@ -65,8 +66,8 @@ class Store:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
-    def _allocate(self, dtype: str) -> Array:
-        shape = (len(self), count_edges(self.n_regions))
+    def _allocate(self, dtype: str, n_subjects: int) -> Array:
+        shape = (n_subjects, count_edges(self.n_regions))
         check_memory(
             np.dtype(dtype).itemsize * math.prod(shape),
             f"Holding {len(self)} subjects of {self.n_regions} regions",
@@ -88,12 +89,15 @@ class Store:
                 f"Smoothing needs time series, but these subjects {cause}. Set smoothing=False, "
                 "or give the series."
             )
-        return self.once(measure, partial(self._derive, measure))
+        return self.once(measure, partial(self.derive, measure, np.arange(len(self))))
 
-    def _derive(self, measure: Measure) -> Array:
-        values, parts = self._allocate(measure.dtype), batches(len(self), 16)
+    def derive(self, measure: Measure, rows: Array) -> Array:
+        values, parts = self._allocate(measure.dtype, len(rows)), batches(len(rows), 16)
         edges, variances = self.covariances[measure.smoothed], self.variances[measure.smoothed]
-        tasks = [(edges[part], variances[part], self.n_samples[part]) for part in parts]
+        tasks = [
+            (EdgeValues(edges, rows[part]), variances[rows[part]], self.n_samples[rows[part]])
+            for part in parts
+        ]
         progress = f"Measuring {measure.kind}" if self.verbose else None
         results = parallel_map(_measure, measure, tasks, self.n_jobs, progress)
         for part, block in zip(parts, results, strict=True):
@@ -118,10 +122,10 @@ def _reduce(
     return n_samples, edges, variances
 
 
-def _measure(measure: Measure, task: tuple[Array, Array, Array]) -> Array:
+def _measure(measure: Measure, task: tuple[EdgeValues, Array, Array]) -> Array:
     rows = [
         edge_features(to_matrix(edges, variances), variances > 0, measure, n_samples)
-        for edges, variances, n_samples in zip(*task, strict=True)
+        for edges, variances, n_samples in zip(task[0].read(), *task[1:], strict=True)
     ]
     values = np.array(rows, dtype=measure.dtype)
     values[np.isnan(values)] = 0

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..atlas import Atlas
-from ..io.matrices.covariance import Covariance
+from ..atlas import Atlas, merged_hemispheres
+from ..io.atlases.agreement import check_foreign_names
+from ..io.matrices.covariance import Covariance, check_not_partial
 from ..utils.checks import Array, check_number, check_region_count, check_symmetric, listing
 from ..utils.names import region_key
 from ..utils.signals import is_connectivity_matrix
@@ -51,8 +52,8 @@ class Subject:
             check_symmetric(f"The covariance of {self.name}", values)
         elif is_connectivity_matrix(values):
             raise ValueError(
-                f"{self.name} is a symmetric matrix, not a time series. To use a precomputed "
-                "covariance, pass jeek_connectome.Covariance(matrix, n_samples)."
+                f"{self.name} is a symmetric matrix or a triangle, not a time series. Pass "
+                "Covariance(matrix, n_samples), or Connectomes(X, matrices=..., n_times=...)."
             )
         return values
 
@@ -95,7 +96,7 @@ def check_subjects(
     if not items:
         raise ValueError("X holds no subjects. Pass a list of (n_times, n_regions) arrays.")
     if names is None:
-        names = [getattr(item, "subject_id", None) for item in items]  # type: ignore[misc]
+        names = [getattr(getattr(item, "matrix", item), "subject_id", None) for item in items]  # type: ignore[misc]
         names = [name if isinstance(name, str) else f"subject {i}" for i, name in enumerate(names)]
     header = max(filter(None, map(_header, items)), key=len, default=None)
     if atlas is None:
@@ -104,14 +105,22 @@ def check_subjects(
         atlas = Atlas(names=[str(i) for i in range(n_regions)], name=UNNAMED)
     else:
         reference = f"atlas {atlas.name!r}"
+        if (merged := merged_hemispheres(atlas)) and _as_matrix(items[0], names[0]).shape[1] == len(
+            merged
+        ):
+            atlas = merged
     if header and (known := _known_header(header, atlas)):
         header = known
     elif header and len(header) == len(atlas):
+        check_foreign_names(header, atlas)
         atlas = replace(atlas, names=header if atlas.is_anonymous else atlas.names, aliases=header)
-    return [
+    subjects = [
         Subject(_align(item, header, name), name, len(atlas), reference)
         for item, name in zip(items, names, strict=True)
-    ], atlas
+    ]
+    if given := [subject for subject in subjects if isinstance(subject.data, Covariance)]:
+        check_not_partial((subject.load(), subject.data.n_samples) for subject in given[:20])
+    return subjects, atlas
 
 
 def _known_header(header: list[str], atlas: Atlas) -> list[str]:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..io.numbers import WITH_UNIT
 from ..utils.checks import Array, listing
+from ..utils.missing import without_missing_codes
 from ..utils.names import region_key
 from .groups import check_column
 
@@ -28,9 +30,14 @@ def confound_table(
                 f"confounds has {len(given)} rows but X holds {n_subjects} subjects. Give one row "
                 "per subject; clean time-varying confounds from the series beforehand."
             )
+        is_checked = getattr(confounds, "attrs", {}).get(_CHECKED)
         for name, column in given.items():
             table[name] = _typed(str(name), column)
-            if warn and not getattr(confounds, "attrs", {}).get(_CHECKED):
+            if is_checked:
+                continue
+            if table[name].dtype.kind == "f":
+                table[name] = without_missing_codes(table[name].to_numpy(), str(name))
+            if warn:
                 _warn_about_levels(str(name), table[name].dropna())
     if sites is not None:
         column = check_column("sites", np.asarray(sites, dtype=object), n_subjects)
@@ -77,6 +84,12 @@ def _typed(name: str, column: pd.Series) -> pd.Series:
         return _as_text(column)
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
     words = column[numbers.isna() & column.notna()]
+    if 2 * sum(bool(WITH_UNIT.fullmatch(str(word))) for word in words) > column.notna().sum():
+        raise ValueError(
+            f"Confound {name!r} holds numbers with units, such as "
+            f"{listing(map(repr, words.unique()), 3)}. Give plain numbers in one unit, or declare "
+            "it categorical."
+        )
     # Digits in text are codes. With decimals they are measurements, whatever their type.
     is_text = len(known := column.dropna()) and all(isinstance(value, str) for value in known)
     is_coded = is_text and words.empty and (numbers.dropna() % 1 == 0).all()

@@ -36,11 +36,11 @@ def permutations(design: Design, count: int, rng: np.random.Generator) -> Array:
 
 def count_relabellings(design: Design) -> float:
     """How many assignments of the groups a test can tell apart; very large counts are capped."""
-    cells = pd.DataFrame({"unit": design.units, "group": design.codes})
+    first = np.unique(design.units * len(design.classes) + design.codes, return_index=True)[1]
     blocks = design.units if design.is_paired else design.sites
-    cells["block"] = 0 if blocks is None else blocks
-    cells = cells.drop_duplicates(["unit", "group"])
-    sizes = pd.crosstab(cells["block"], cells["group"]).to_numpy()
+    block = np.zeros_like(first) if blocks is None else pd.factorize(blocks[first])[0]
+    sizes = np.zeros((block.max() + 1, len(design.classes)), dtype=int)
+    np.add.at(sizes, (block, design.codes[first]), 1)
     logarithm = special.gammaln(sizes.sum(axis=1) + 1).sum() - special.gammaln(sizes + 1).sum()
     # Swapping two groups of equal sizes changes no two-sided statistic.
     swaps = math.prod(map(math.factorial, Counter(map(tuple, sizes.T)).values()))

@@ -38,7 +38,7 @@ def make_splits(
             )
         kind = StratifiedKFold if families is None else StratifiedGroupKFold
         cv = kind(min(check_count("cv", cv, 2), smallest), shuffle=True, random_state=seed)
-    splitter = check_cv(cv)
+    splitter = check_cv(cv, codes, classifier=True)
     routing = getattr(splitter, "get_metadata_routing", None)
     takes_groups = routing is None or routing().consumes("split", ["groups"])
     blocks = (sites if families is None else families) if takes_groups else None

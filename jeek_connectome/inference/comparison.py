@@ -243,7 +243,7 @@ def _statistics(
             draws=draws,
             forming_p=tests.forming_p,
         )
-        tasks = edge_tasks(scope.has_region)
+        tasks = edge_tasks(scope.has_region, count)
         observed = observe(problem, tasks, tests.n_jobs)
         if not with_null or np.isnan(observed.strength).all():
             return observed, None

@@ -19,6 +19,12 @@ from ..utils.checks import Array
 from ..utils.regression import orthonormal_basis, project_out
 
 
+class Estimate(NamedTuple):
+    difference: Array  # the first group minus the second, on each edge
+    error: Array
+    squares: Array  # of the rows without what the nuisance explains
+
+
 @dataclass(frozen=True, eq=False)
 class Contrast:
     """One pair of groups, on the scans that are present."""
@@ -53,14 +59,21 @@ class Contrast:
 
     def residuals(self, values: Array) -> Array:
         """The rows of `values`, (n_scans, n_edges), without what the nuisance explains."""
-        return project_out(self.nuisance, self.to_rows @ values)
+        rows, nuisance = (
+            self.to_rows.astype(values.dtype) @ values,
+            self.nuisance.astype(values.dtype),
+        )
+        rows -= nuisance @ (nuisance.T @ rows)
+        return rows
 
-    def estimate(self, values: Array) -> tuple[Array, Array]:
-        """The first group minus the second, and its standard error."""
+    def estimate(self, values: Array) -> Estimate:
         rows = self.residuals(values)
-        slopes = self.regressor @ rows
-        rows -= np.outer(self.regressor, slopes)
-        return slopes / self.scale, np.sqrt(self.weights @ np.square(rows)) / self.scale
+        slopes, squares = self.regressor @ rows, np.square(rows)
+        tilted = self.weights * self.regressor
+        variance = self.weights @ squares - slopes * (
+            2 * tilted @ rows - slopes * (tilted @ self.regressor)
+        )
+        return Estimate(slopes / self.scale, np.sqrt(variance.clip(0)) / self.scale, squares)
 
 
 def averaging(labels: Array) -> sparse.csr_array:

@@ -7,17 +7,23 @@ from scipy import stats
 
 from ..design.subjects import Design
 from ..utils.checks import Array
-from ..utils.regression import orthonormal_basis, project_out
-from .contrast import estimable_contrasts, make_cells
+from ..utils.regression import orthonormal_basis
+from .contrast import Estimate, make_cells
 
 EFFECTS = ("difference", "effect_size", "effect_size_low", "effect_size_high", "effect_size_error")
 
 
-def describe_edges(design: Design, present: Array, values: Array) -> dict[tuple[str, Any], Array]:
+def describe_edges(
+    design: Design,
+    present: Array,
+    values: Array,
+    estimates: dict[tuple[int, int], tuple[Estimate, float]],
+) -> dict[tuple[str, Any], Array]:
     """Columns for edges that the same scans have, keyed by name and by group or pair of groups.
 
-    The effect size is Hedges' g: the adjusted difference over the root of the two groups' mean
-    variance, which is that between people, after the confounds, in a paired design too.
+    `estimates` holds each pair's estimate and its degrees of freedom. The effect size is Hedges' g:
+    the adjusted difference over the root of the two groups' mean variance, which is that between
+    people, after the confounds, in a paired design too.
     """
     cells = make_cells(design, present)
     members = (cells.codes == np.arange(len(design.classes))[:, None]).astype(float)
@@ -28,14 +34,14 @@ def describe_edges(design: Design, present: Array, values: Array) -> dict[tuple[
         columns["mean", code] = total / (size or np.nan)
     basis = orthonormal_basis(np.column_stack([members.T, cells.confounds]))
     freedoms = np.maximum(members @ (1 - np.square(basis).sum(axis=1)), 1e-9)
-    variances = members @ np.square(project_out(basis, rows)) / freedoms[:, None]
-    for pair, contrast in estimable_contrasts(design, present).items():
-        difference, error = contrast.estimate(values)
+    rows -= basis @ (basis.T @ rows)
+    variances = members @ np.square(rows, out=rows) / freedoms[:, None]
+    for pair, ((difference, error, _), error_freedom) in estimates.items():
         spread = np.sqrt(np.maximum(variances[list(pair)].mean(axis=0), 1e-24))
         freedom = max(4 / (1 / freedoms[list(pair)]).sum() / (1 + design.is_paired), 2)
         correction = 1 - 3 / (4 * freedom - 1)
         size, error = correction * difference / spread, correction * error / spread
-        reach = stats.t.isf(0.025, contrast.freedom) * np.sqrt(error**2 + size**2 / (2 * freedom))
+        reach = stats.t.isf(0.025, error_freedom) * np.sqrt(error**2 + size**2 / (2 * freedom))
         found = (difference, size, size - reach, size + reach, error)
         columns |= {(name, pair): column for name, column in zip(EFFECTS, found, strict=True)}
     return columns

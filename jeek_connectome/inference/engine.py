@@ -18,6 +18,8 @@ from .contrast import estimable_contrasts
 from .effects import describe_edges
 from .nulls import Draws, Permutation, WildBootstrap
 
+_TASK_EDGES = 2560
+
 
 class Supra(NamedTuple):
     """The edges past the threshold that forms components."""
@@ -60,26 +62,31 @@ class Problem:
     draws: Array  # signs or orders, (n_draws, n_units)
     forming_p: float
 
-    def blocks(self, present: Array, edges: Array) -> Iterator[tuple[Array, Array, Any, Array]]:
-        """Edges, their values, their memberships, and the sets that those stand for."""
+    def blocks(
+        self, present: Array, edges: Array, size: int, dtype: str
+    ) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """Yield edges, their values, their memberships, and the sets that those stand for."""
         values = self.values.take(present)
-        size = int(np.clip(2**22 // max(len(self.draws), len(values)), 32, 512))
-        for batch in batches(len(edges), size):
-            block, members = values.read(edges[batch]).astype(float), self.sets[edges[batch]]
-            used = np.unique(members.indices)
+        for batch in batches(len(edges), max(32, min(size, 2**21 // len(values)))):
+            block, members = (
+                values.read(edges[batch]).astype(dtype, copy=False),
+                self.sets[edges[batch]].toarray(),
+            )
+            used = np.flatnonzero(members.any(axis=0))
             yield (
                 edges[batch],
                 fisher_z(block) if self.is_bounded else block,
-                members[:, used],
+                members[:, used].astype(dtype),
                 used,
             )
 
 
 def fisher_z(values: Array) -> Array:
-    return np.arctanh(np.clip(values, -0.999999, 0.999999))
+    """In place."""
+    return np.arctanh(np.clip(values, -0.999999, 0.999999, out=values), out=values)
 
 
-def edge_tasks(has_region: Array) -> list[tuple[Array, Array]]:
+def edge_tasks(has_region: Array, n_draws: int = 1) -> list[tuple[Array, Array]]:
     """Runs of edges, each with the subjects who have every one of them."""
     patterns, kind = np.unique(has_region.T, axis=0, return_inverse=True)
     low, high = np.sort(kind.ravel()[np.array(np.tril_indices(has_region.shape[1], -1))], axis=0)
@@ -87,10 +94,10 @@ def edge_tasks(has_region: Array) -> list[tuple[Array, Array]]:
     for key, edges in pd.Series(low).groupby(low * len(patterns) + high).indices.items():
         present = patterns[key // len(patterns)] & patterns[key % len(patterns)]
         alike[present.tobytes()].append(edges)
-    tasks = []
+    tasks, size = [], int(np.clip(2**23 // n_draws, 32, _TASK_EDGES))
     for pattern, parts in alike.items():
         edges, present = np.sort(np.concatenate(parts)), np.frombuffer(pattern, dtype=bool)
-        tasks += [(present, edges[batch]) for batch in batches(len(edges), 2560) if present.any()]
+        tasks += [(present, edges[batch]) for batch in batches(len(edges), size) if present.any()]
     return tasks
 
 
@@ -111,15 +118,22 @@ def observe(problem: Problem, tasks: list[tuple[Array, Array]], n_jobs: int | No
 
 
 def _observe(problem: Problem, task: tuple[Array, Array]) -> list[tuple[Any, ...]]:
-    present, results = task[0], []
-    is_testable = bool(estimable_contrasts(problem.design, present))
-    model = problem.null(problem.design, present, problem.draws[:1]) if is_testable else None
-    for edges, values, members, used in problem.blocks(*task):
+    design, present, results = problem.design, task[0], []
+    contrasts = estimable_contrasts(design, present)
+    model = (
+        problem.null(design, present, [*contrasts.values()], problem.draws[:1])
+        if contrasts
+        else None
+    )
+    for edges, values, members, used in problem.blocks(*task, size=_TASK_EDGES, dtype="float64"):
+        estimates = {pair: (c.estimate(values), c.freedom) for pair, c in contrasts.items()}
         tested = None
         if model:
-            statistic, own = model.observe(values, members)
+            statistic, own = model.observe(
+                values, members, [found for found, _ in estimates.values()]
+            )
             tested = statistic, own, _supra(own, edges, model.forming_level(problem.forming_p))
-        results.append((edges, used, describe_edges(problem.design, present, values), tested))
+        results.append((edges, used, describe_edges(design, present, values, estimates), tested))
     return results
 
 
@@ -148,21 +162,23 @@ def draw_null(
 
 def _draw(shared: tuple[Problem, Array, Array], task: tuple[Array, Array]) -> Null:
     problem, floors, sorted_floors = shared
-    model = problem.null(problem.design, task[0], problem.draws)
+    contrasts = list(estimable_contrasts(problem.design, task[0]).values())
+    model = problem.null(problem.design, task[0], contrasts, problem.draws)
     level, n_draws = model.forming_level(problem.forming_p), len(problem.draws)
     largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
-    supra, own_counts, pooled_counts = [], [], np.zeros(len(floors), dtype=np.int64)
-    for edges, values, members, used in problem.blocks(*task):
+    floors, sorted_floors = floors.astype(model.dtype), sorted_floors.astype(model.dtype)
+    supra, own_counts, strengths = [], [], []
+    for edges, values, members, used in problem.blocks(*task, 2**18 // n_draws, model.dtype):
         draws = model.draw(values, members)
         strength = draws.strength
         np.maximum(largest, strength.max(axis=1), out=largest)
         energy[:, used] += draws.energy
         supra.append(_supra(draws, edges, level))
-        own_counts.append(
-            np.count_nonzero(strength >= floors[edges].astype(strength.dtype), axis=0)
-        )
-        ranked = np.sort(strength, axis=None)
-        pooled_counts += len(ranked) - np.searchsorted(ranked, sorted_floors.astype(ranked.dtype))
+        own_counts.append((strength >= floors[edges]).sum(axis=0, dtype=np.int32))
+        strengths.append(strength.ravel())
+    ranked = np.concatenate(strengths)
+    ranked.sort()
+    pooled_counts = len(ranked) - np.searchsorted(ranked, sorted_floors)
     return Null(largest, energy, _joined(supra), np.concatenate(own_counts), pooled_counts)
 
 

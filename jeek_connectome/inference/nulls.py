@@ -4,12 +4,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 
 from ..design.subjects import Design
 from ..utils.checks import Array
 from ..utils.regression import nuisance_basis, project_out
-from .contrast import Contrast, estimable_contrasts, make_cells, to_strength
+from .contrast import Contrast, Estimate, make_cells, to_strength
 
 
 class Draws(NamedTuple):
@@ -26,9 +26,12 @@ class WildBootstrap:
     More than two groups are tested by the mean over their pairs, under the same signs.
     """
 
-    def __init__(self, design: Design, present: Array, signs: Array) -> None:
-        self.is_directed = len(design.classes) == 2
-        self.contrasts = list(estimable_contrasts(design, present).values())
+    dtype = "float32"
+
+    def __init__(
+        self, design: Design, present: Array, contrasts: list[Contrast], signs: Array
+    ) -> None:
+        self.is_directed, self.contrasts = len(design.classes) == 2, contrasts
         self.flipped = [_FlippedContrast(contrast, signs) for contrast in self.contrasts]
 
     def forming_level(self, p_value: float) -> float:
@@ -38,21 +41,20 @@ class WildBootstrap:
         n_tested = (np.sqrt(1 + 8 * len(self.contrasts)) - 1) / 2
         return float(stats.chi2.isf(p_value, n_tested) / n_tested)
 
-    def observe(self, values: Array, sets: sparse.csr_array) -> tuple[Array, Draws]:
+    def observe(self, values: Array, sets: Array, estimates: list[Estimate]) -> tuple[Array, Draws]:
         """The reported statistic, t or F, and the cohort's own row of `draw`."""
-        estimates = np.array([contrast.estimate(values) for contrast in self.contrasts])
-        t = estimates[:, 0] / np.maximum(estimates[:, 1], 1e-12)
+        t = np.array([found.difference / np.maximum(found.error, 1e-12) for found in estimates])
         strength = [to_strength(x**2, c.freedom) for x, c in zip(t, self.contrasts, strict=True)]
-        energy = 0
-        for contrast in self.contrasts:
-            residuals, regressor = contrast.residuals(values), contrast.regressor[None]
-            noise = _row_noise(contrast.nuisance, np.square(residuals) @ sets)
-            energy += np.square(regressor @ residuals) @ sets - regressor**2 @ noise
-        return t[0] if self.is_directed else np.square(t).mean(axis=0), Draws(
-            np.mean(strength, axis=0)[None], t > 0 if self.is_directed else None, np.asarray(energy)
-        )
+        energy = np.zeros((1, sets.shape[1]))
+        for contrast, found in zip(self.contrasts, estimates, strict=True):
+            noise = _row_noise(contrast.nuisance, found.squares @ sets)
+            energy += (
+                np.square(found.difference * contrast.scale) @ sets - contrast.regressor**2 @ noise
+            )
+        own = Draws(np.mean(strength, axis=0)[None], t > 0 if self.is_directed else None, energy)
+        return t[0] if self.is_directed else np.square(t).mean(axis=0), own
 
-    def draw(self, values: Array, sets: sparse.csr_array) -> Draws:
+    def draw(self, values: Array, sets: Array) -> Draws:
         strength, is_positive, energy = self.flipped[0].draw(values, sets)
         for contrast in self.flipped[1:]:
             more = contrast.draw(values, sets)
@@ -103,9 +105,9 @@ class _FlippedContrast:
         nuisance, regressors = self.contrast.nuisance.astype(np.float32), self._products[0]
         return np.square(regressors - (regressors @ nuisance) @ nuisance.T)
 
-    def draw(self, values: Array, sets: sparse.csr_array) -> Draws:
+    def draw(self, values: Array, sets: Array) -> Draws:
         regressors, steady, along, refits = self._products
-        residuals = self.contrast.residuals(values).astype(np.float32)
+        residuals = self.contrast.residuals(values)
         squares, slopes = np.square(residuals), regressors @ residuals
         is_positive, unchanged = slopes > 0, steady @ squares
         slopes *= slopes
@@ -138,7 +140,8 @@ def _row_noise(nuisance: Array, squares: Array) -> Array:
     noise = squares / share
     if len(nuisance) * nuisance.shape[1] ** 2 > 2**22:
         return noise  # in so large a cohort the mixing is slight
-    pairs = (nuisance[:, :, None] * nuisance[:, None, :]).reshape(len(nuisance), -1)
+    first, second = np.triu_indices(nuisance.shape[1])
+    pairs = nuisance[:, first] * nuisance[:, second] * np.where(first == second, 1, np.sqrt(2))
     for _ in range(50):
         step = (squares - (1 - 2 * leverage) * noise - pairs @ (pairs.T @ noise)) / share
         step[share[:, 0] < 1e-8] = 0
@@ -155,7 +158,11 @@ class Permutation:
     Winkler et al. 2014, NeuroImage 92:381-397). A family's scans are averaged.
     """
 
-    def __init__(self, design: Design, present: Array, orders: Array) -> None:
+    dtype = "float64"  # permutations often tie with the cohort, which rounding must not undo
+
+    def __init__(
+        self, design: Design, present: Array, contrasts: list[Contrast], orders: Array
+    ) -> None:
         whole, cells = (make_cells(design, rows) for rows in (np.ones_like(present), present))
         groups = (whole.codes[:, None] == np.arange(len(design.classes) - 1)).astype(float)
         regressors = project_out(nuisance_basis(whole.confounds), groups)
@@ -177,9 +184,7 @@ class Permutation:
         f_value = stats.f.isf(p_value, self.n_tested, self.freedom)
         return float(to_strength(f_value, self.freedom, self.n_tested))
 
-    def _statistics(
-        self, bases: Array, values: Array, sets: sparse.csr_array
-    ) -> tuple[Array, Draws]:
+    def _statistics(self, bases: Array, values: Array, sets: Array) -> tuple[Array, Draws]:
         residuals = project_out(self.nuisance, self.from_scans @ values)
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
         products = (bases.reshape(-1, len(residuals)) @ residuals).reshape(*bases.shape[:2], -1)
@@ -189,12 +194,12 @@ class Permutation:
         strength = to_strength(f_values, self.freedom, self.n_tested)
         return f_values, Draws(strength, is_positive, explained @ sets)
 
-    def observe(self, values: Array, sets: sparse.csr_array) -> tuple[Array, Draws]:
+    def observe(self, values: Array, sets: Array, estimates: list[Estimate]) -> tuple[Array, Draws]:
         """The reported statistic, t or F, and the cohort's own row of `draw`."""
         f_values, own = self._statistics(self.own, values, sets)
         if own.is_positive is None:
             return f_values[0], own
         return np.where(own.is_positive, 1, -1)[0] * np.sqrt(f_values[0]), own
 
-    def draw(self, values: Array, sets: sparse.csr_array) -> Draws:
+    def draw(self, values: Array, sets: Array) -> Draws:
         return self._statistics(self.moved, values, sets)[1]

@@ -85,7 +85,7 @@ def _lengths_differ(design: Design, n_samples: Array) -> bool:
     if len(np.unique(n_samples)) < 2:
         return False
     for contrast in estimable_contrasts(design, np.ones(len(design), dtype=bool)).values():
-        difference, error = contrast.estimate(np.log(n_samples)[:, None])
+        difference, error, _ = contrast.estimate(np.log(n_samples)[:, None])
         if abs(difference[0]) > max(0.05, 2.5 * error[0]):
             return True
     return False

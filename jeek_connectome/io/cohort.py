@@ -1,25 +1,31 @@
 """Assemble a cohort from series files and a participants table."""
 
 import warnings
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas
-from ..utils.checks import Array, check_choice, check_memory, check_number, listing
+from ..utils.checks import Array, check_choice, check_count
 from ..utils.names import several
 from ..utils.notes import noting
+from .assembly import Reading, read_matrices, read_series
 from .atlases.loading import load_atlas
-from .participants.roster import NOT_FOUND, Roster, make_roster
-from .series.discovery import check_one_variant, distinct_runs, find_files, is_image
-from .series.images import DENOISING, Extractor, confounds_file, default_cache
-from .series.layout import ORIENTATIONS, Layout, decide_layout
-from .series.runs import Inspection, StoredSeries, inspect_files
+from .matrices.covariance import MATRIX_KINDS
+from .matrices.files import find_sources
+from .participants.matching import id_key
+from .participants.roster import NOT_FOUND, Selection, count_rows, make_roster
+from .series.discovery import (
+    check_one_variant,
+    distinct_runs,
+    find_files,
+    warn_of_acquisitions,
+)
+from .series.images import DENOISING
+from .series.layout import ORIENTATIONS
 from .tables import typed_column, unify_spelling
 
 
@@ -29,7 +35,7 @@ class Cohort:
 
     Attributes
     ----------
-    series : list of array-like of shape (n_times, n_regions)
+    series : list of array-like of shape (n_times, n_regions), or of Covariance
     groups : ndarray of shape (n_subjects,), or None
     ids : list of str
     atlas : Atlas
@@ -40,6 +46,14 @@ class Cohort:
     notes : list of str
         What was assumed or dropped while reading.
     simulated : bool
+    family : str or None
+        The column that says whose scan a row is, if people have several rows.
+    matching : dict
+        How files were matched with subjects, with one example.
+    reading : dict
+        The options of `load_cohort` that later subjects must be read with.
+    credit : sequence of str
+        References to the data, for the report.
     not_found : list of str
         Those of `excluded` that are rows of the participants table without a file.
     """
@@ -52,6 +66,10 @@ class Cohort:
     excluded: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
+    family: str | None = None
+    matching: Mapping[str, str] | None = None
+    reading: Mapping[str, Any] | None = None
+    credit: Sequence[str] = ()
 
     @property
     def not_found(self) -> list[str]:
@@ -83,7 +101,12 @@ def load_cohort(
     encoding: str | None = None,
     skip_bad: bool = False,
     denoise: str = "auto",
-    radius: float = 5.0,
+    radius: float | None = None,
+    atlas_space: str | None = None,
+    matrices: str | None = None,
+    n_times: int | str | None = None,
+    in_table_order: bool = False,
+    triangle: str = "auto",
     cache_dir: Any = None,
     lazy: bool = False,
     n_jobs: int | None = None,
@@ -94,7 +117,7 @@ def load_cohort(
     Parameters
     ----------
     series : path, glob, or list of them
-        Region time series or 4-D images. Folders are searched recursively.
+        Region time series, 4-D images, or `matrices`. Folders are searched recursively.
     participants : path or DataFrame, optional
         Subjects come in its order. Without it, ids come from the file names.
     group : str, optional
@@ -121,8 +144,19 @@ def load_cohort(
     denoise : {"auto", "none", "simple", "scrubbing", "compcor"}
         For images, nilearn's strategy for fMRIPrep's confounds. "auto" is "simple" if any
         image has a confounds file.
-    radius : float, default=5.0
-        For images and an atlas of coordinates, the spheres' radius in millimetres.
+    radius : float, optional
+        For images and an atlas of coordinates, the spheres' radius in millimetres. Default: the
+        atlas's own, or 5.
+    atlas_space : str, optional
+        The atlas's space, such as "T1w", if the images are in a subject's own.
+    matrices : {"correlation", "covariance", "fisher-z"}, optional
+        The files hold such matrices: one each, or one file a stack or a table of vectors.
+    n_times : int or str, optional
+        With `matrices`, the number of time points behind each, or the column that holds it.
+    in_table_order : bool, default=False
+        Your word that a stack without ids follows the rows of `participants`.
+    triangle : {"auto", "lower", "upper"}
+        Which triangle vectors hold, row by row. "auto" takes the one that gives valid matrices.
     cache_dir : path, optional
         Where series extracted from images are kept. Default: `~/.cache/jeek_connectome`.
     lazy : bool, default=False
@@ -137,136 +171,101 @@ def load_cohort(
     """
     check_choice("orientation", orientation, ORIENTATIONS)
     check_choice("denoise", denoise, DENOISING)
-    with noting() as notes:
-        files = find_files(series, several(match), skip=[participants, atlas, *ignore])
-        regions = None if atlas is None else load_atlas(atlas, encoding=encoding)
-        roster = make_roster(
-            files, participants, group, id_column, groups, group_names, several(where), encoding
+    if matrices is not None:
+        check_choice("matrices", matrices, MATRIX_KINDS)
+    elif n_times is not None or in_table_order:
+        raise ValueError(
+            "--n-times and --in-table-order go with --matrices. Say what kind they are."
         )
-        check_one_variant([files[path] for paths in roster.files.values() for path in paths])
-        runs = {
-            subject: distinct_runs({path: files[path] for path in paths}, subject)
-            for subject, paths in roster.files.items()
-        }
-        paths = [path for subject in runs.values() for path in subject]
-        extractor = None
-        if is_image(paths[0]):
-            extractor = _extractor(paths, regions, denoise, radius, cache_dir)
-            orientation = "time-by-regions"
-        elif not lazy:
-            size = sum(path.stat().st_size for path in paths if path.exists())
-            check_memory(size, "Holding these series, without lazy=True,")
-        progress = "Checking files" if verbose else None
-        found = inspect_files(paths, extractor, encoding, not lazy, n_jobs, progress)
-        layout, columns = _usable_files(found, regions, orientation, skip_bad, roster)
-        runs = {
-            s: kept for s, paths in runs.items() if (kept := [p for p in paths if p in columns])
-        }
-        _remark(runs, found, columns, layout)
-    roster.excluded |= {s: "none of its files can be used" for s in roster.files if s not in runs}
-    loaded: list[Any] = []
-    for subject, paths in runs.items():
-        stored = tuple((found[path].stored, columns[path]) for path in paths)
-        item = StoredSeries(subject, stored, layout.regions_in_rows, len(layout.atlas), encoding)
-        loaded.append(item if lazy else item.join([np.asarray(found.pop(p).values) for p in paths]))
-    rows = roster.rows.loc[list(runs)].reset_index(drop=True)
-    labels = (
-        None if roster.group is None else unify_spelling(rows[roster.group]).to_numpy(dtype=str)
+    wanted = Selection(
+        participants=participants,
+        group=group,
+        id_column=id_column,
+        groups=groups,
+        group_names=group_names,
+        where=several(where),
+        encoding=encoding,
     )
-    table = pd.DataFrame({i: typed_column(rows.iloc[:, i]) for i in range(rows.shape[1])})
-    table = table.set_axis(rows.columns, axis=1)
-    return Cohort(loaded, labels, list(runs), layout.aliased_atlas, table, roster.excluded, notes)
-
-
-def _extractor(
-    paths: list[Path], atlas: Atlas | None, denoise: str, radius: float, cache_dir: Any
-) -> Extractor:
-    if atlas is None:
-        raise ValueError("Images need an atlas: a label image, maps, or sphere centres.")
-    if denoise == "auto":
-        denoise = "simple" if any(map(confounds_file, paths)) else "none"
-        warnings.warn(
-            "Images were denoised with nilearn's 'simple' strategy for fMRIPrep's confounds."
-            if denoise == "simple"
-            else "No fMRIPrep confounds lie beside the images, so they were not denoised.",
-            stacklevel=3,
+    recalled: dict[str, Any] = {
+        "orientation": orientation,
+        "encoding": encoding,
+        "denoise": denoise,
+        "radius": radius,
+        "atlas_space": atlas_space,
+        "matrices": matrices,
+        "n_times": n_times
+        if n_times is None or isinstance(n_times, str)
+        else check_count("n_times", n_times, 1),
+        "triangle": triangle,
+    }
+    progress = "Checking files" if verbose else None
+    how = Reading(
+        **recalled,
+        skip_bad=skip_bad,
+        cache_dir=cache_dir,
+        lazy=lazy,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    with noting() as notes:
+        files = find_files(series, several(match), [participants, atlas, *ignore], matrices)
+        regions = None if atlas is None else load_atlas(atlas, encoding=encoding)
+        sources, in_order = None, False
+        if matrices:
+            files, sources, in_order = find_sources(
+                files, partial(count_rows, wanted), in_table_order, encoding
+            )
+        roster = make_roster(files, wanted, in_order)
+        runs = roster.files if all(len(paths) == 1 for paths in roster.files.values()) else None
+        check_one_variant([files[path] for paths in roster.files.values() for path in paths])
+        runs = runs or {
+            s: distinct_runs({p: files[p] for p in paths}, s) for s, paths in roster.files.items()
+        }
+        if roster.family:
+            warnings.warn(
+                f"Each row of the table is one scan, and {roster.family!r} says whose. A study "
+                "takes that as the family; elsewhere, pass it as families.",
+                stacklevel=2,
+            )
+        warn_of_acquisitions(
+            {s: [files[p] for p in paths] for s, paths in runs.items()}, bool(roster.family)
         )
-    cache = Path(cache_dir or default_cache()).absolute()
-    return Extractor(atlas, denoise, check_number("radius", radius), cache)
+        data, regions, settled = (
+            read_series(runs, regions, roster, how)
+            if sources is None
+            else read_matrices(runs, sources, regions, roster, how)
+        )
+    rows, first = roster.rows.loc[list(data)].reset_index(drop=True), next(iter(data))
+    return Cohort(
+        series=list(data.values()),
+        groups=None
+        if roster.group is None
+        else unify_spelling(rows[roster.group]).to_numpy(dtype=str),
+        ids=list(data),
+        atlas=regions,
+        participants=_typed(rows, participants, roster.family),
+        excluded=roster.excluded,
+        notes=notes,
+        family=roster.family,
+        matching={"by": roster.matched_by, "subject": first, "file": files[runs[first][0]]},
+        reading=recalled | settled | {"match": several(match)},
+    )
 
 
-def _usable_files(
-    found: dict[Path, Inspection],
-    atlas: Atlas | None,
-    orientation: str,
-    skip_bad: bool,
-    roster: Roster,
-) -> tuple[Layout, dict[Path, Array]]:
-    """The cohort's layout, and the region of each column of each good file."""
-    bad = {path: file.error for path, file in found.items() if file.error}
-    outlines = {path: file.outline for path, file in found.items() if file.outline}
+def _typed(rows: pd.DataFrame, source: Any, family: str | None) -> pd.DataFrame:
+    """Numbers where the columns hold them, but for what a DataFrame had as codes."""
     columns = {}
-    if outlines:
-        layout = decide_layout(list(outlines.values()), atlas, orientation)
-    for path, shape in outlines.items():
-        try:
-            regions = layout.regions(shape)
-        except ValueError as error:
-            bad[path] = f"{path}: {error}"
-            continue
-        if fault := found[path].faults[layout.regions_in_rows]:
-            bad[path] = fault
+    for i, name in enumerate(rows.columns):
+        cells = rows.iloc[:, i]
+        given = source.get(name) if isinstance(source, pd.DataFrame) else None
+        is_code = isinstance(given, pd.Series) and (
+            given.dtype == "category"
+            or all(isinstance(v, str) and v.isdigit() for v in given.dropna())
+        )
+        if name == family:
+            columns[i] = cells.groupby(cells.map(id_key)).transform("first")
         else:
-            columns[path] = regions
-    if bad and not (skip_bad and columns):
-        # When every file fails, one cause is behind it, and a few examples say enough.
-        shown = list(bad.values())[: None if columns or len(bad) <= 20 else 3]
-        remedy = "\nMend these files, or go on without them with --skip-bad." if columns else ""
-        raise ValueError(
-            f"{len(bad)} of {len(found)} files cannot be used:\n  " + "\n  ".join(shown) + remedy
-        )
-    if bad:
-        warnings.warn(f"Unusable files were skipped: {listing(p.name for p in bad)}.", stacklevel=3)
-    roster.excluded |= {
-        str(path): why.removeprefix(str(path)).strip(": ") for path, why in bad.items()
-    }
-    covered = set(np.concatenate(list(columns.values())).tolist())
-    absent = [name for i, name in enumerate(layout.atlas.names) if i not in covered]
-    if len(absent) > len(layout.atlas) / 10:
-        raise ValueError(
-            f"No file has {len(absent)} of the {len(layout.atlas)} regions of atlas "
-            f"{layout.atlas.name!r} ({listing(absent, 4)}). Check the atlas."
-        )
-    return layout, columns
-
-
-def _remark(
-    runs: dict[str, list[Path]],
-    found: dict[Path, Inspection],
-    columns: dict[Path, Array],
-    layout: Layout,
-) -> None:
-    """Say what was assumed, so that a wrong assumption shows."""
-    atlas, owners = layout.atlas, defaultdict(set)
-    for subject, paths in runs.items():
-        for path in paths:
-            owners[found[path].fingerprint].add(subject)
-    twins = [" and ".join(sorted(subjects)) for subjects in owners.values() if len(subjects) > 1]
-    n_strays = sum(bool(atlas.stray_codes) and (regions < 0).any() for regions in columns.values())
-    n_pooled = sum(len(paths) > 1 for paths in runs.values())
-    remarks = {
-        f"The files' rows were read as the {len(atlas)} regions, and their columns as time.": (
-            layout.regions_in_rows
-        ),
-        f"The files' region names ({listing(layout.usual_header or (), 3)}) are not those of atlas "
-        f"{atlas.name!r}; their order is taken to be the atlas's.": layout.usual_header,
-        f"Column #{listing(atlas.stray_codes)} is not a region of atlas {atlas.name!r}, and was "
-        f"dropped from {n_strays} files.": n_strays,
-        f"{n_pooled} subjects have several runs, which were standardized apart and "
-        "pooled.": n_pooled,
-        "These subjects' files hold the same data, which inflates accuracy: "
-        f"{listing(twins)}.": twins,
-    }
-    for remark, applies in remarks.items():
-        if applies:
-            warnings.warn(remark, stacklevel=3)
+            columns[i] = (
+                unify_spelling(cells).where(cells != "") if is_code else typed_column(cells)
+            )
+    return pd.DataFrame(columns).set_axis(rows.columns, axis=1)

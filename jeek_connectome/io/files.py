@@ -1,6 +1,7 @@
 """Open users' files within stated limits, and decode their text."""
 
 import codecs
+import errno
 import gzip
 import math
 import uuid
@@ -17,6 +18,8 @@ from ..utils.checks import check_memory
 MAX_FILE_BYTES = 2**30  # a table or series, on disk and unpacked
 MAX_IMAGE_BYTES = 2**36  # an image's values, as doubles
 
+CIFTI_SUFFIXES = (".ptseries.nii", ".pconn.nii")
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,7 +32,7 @@ _MARKS = {
 def suffix(path: Path) -> str:
     """The extension in lower case, without `.gz`."""
     name = path.name.lower().removesuffix(".gz")
-    return ".ptseries.nii" if name.endswith(".ptseries.nii") else Path(name).suffix
+    return next((kind for kind in CIFTI_SUFFIXES if name.endswith(kind)), Path(name).suffix)
 
 
 def stem(path: Path) -> str:
@@ -44,6 +47,11 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, ValueError) and str(error).startswith(str(path)):
             raise
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            # Not a fault of the file, so not one that --skip-bad may pass over.
+            raise MemoryError(
+                f"Out of memory while reading {path}. Use fewer jobs, or a larger machine."
+            ) from error
         if isinstance(error, OSError) and error.strerror:
             raise ValueError(f"{path}: {error.strerror}. Check the path.") from error
         plain = type(error) is ValueError
@@ -52,13 +60,31 @@ def reading(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the place in any error, and say so if its disk is full."""
+    try:
+        yield
+    except OSError as error:
+        # NumPy reports a short write without its cause.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or " written" in str(error):
+            reason = (
+                "No space left on the disk. Free some, or write elsewhere; nothing earlier was lost"
+            )
+            raise OSError(errno.ENOSPC, reason, error.filename or str(path)) from error
+        if error.filename is None and error.strerror:
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft that takes the place of `path` only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
-        yield draft
-        draft.replace(path)
+        with writing(path):
+            yield draft
+            draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-import unicodedata
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,27 +16,15 @@ import pandas as pd
 from ..utils.checks import listing
 from ..utils.names import region_key
 from .files import check_archive, check_file, read_text, suffix
+from .numbers import is_missing, read_numbers, to_number
 
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 Row = tuple[int, list[str]]  # a line number and its cells
-
-MISSING = {"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null", ".", "-", "--", "\u2014"}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I)
-
-
-def to_number(cell: str) -> float | None:
-    """The number in a cell, with a decimal point or comma, or None."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
 
 
 def is_remark(line: str) -> bool:
     """Whether a line starts with #, and not with a spreadsheet's error such as #N/A."""
     return re.match(r'[ "]*#(?!N/A|[A-Z/0]+[!?])', line) is not None
-
-
-def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING or (cell.startswith("-9999") and to_number(cell) == -9999)
 
 
 def split_hint(text: str) -> tuple[str, str | None]:
@@ -86,7 +75,7 @@ def read_sheets(path: Path, encoding: str | None = None) -> list[list[Row]]:
     """The rows of a text table, or of each sheet of a workbook, without empty ones."""
     if suffix(path) in (".xls", ".ods"):
         raise ValueError("is in a format that is not supported. Save it as .xlsx or .csv.")
-    if suffix(path) in (".xlsx", ".xlsm"):
+    if suffix(path) in WORKBOOKS:
         sheets = _read_workbook(path)
     else:
         text, hint = split_hint(read_text(path, encoding))
@@ -106,11 +95,36 @@ def _read_workbook(path: Path) -> list[list[Row]]:
     sheets = []
     for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
         sheet.reset_dimensions()
-        rows = [[as_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)]
-        width = max(map(len, rows), default=0)
-        sheets.append([(i + 1, row + [""] * (width - len(row))) for i, row in enumerate(rows)])
+        rows = [
+            (line, [as_cell(value) for value in row])
+            for line, row in enumerate(sheet.iter_rows(values_only=True), 1)
+            if row.count(None) < len(row)
+        ]
+        sheets.append(_without_strays([row for row in rows if any(row[1])], path))
     book.close()
     return sheets
+
+
+def _without_strays(rows: list[Row], path: Path) -> list[Row]:
+    """Rows of one width, without a lone cell that lies far beyond the table."""
+
+    def reach(places: list[int]) -> int:
+        """The last place before a long gap that only a few places follow."""
+        gaps = [a for a, b in pairwise(places[-4:]) if b - a > 100]
+        return gaps[0] if gaps else max(places, default=0)
+
+    last = reach([line for line, _ in rows])
+    width = 1 + reach(sorted({i for _, cells in rows for i, cell in enumerate(cells) if cell}))
+    strays = [c for line, cells in rows for c in cells[0 if line > last else width :] if c]
+    if strays and any(line > last and sum(map(bool, cells)) > 1 for line, cells in rows):
+        last, strays = rows[-1][0], [c for _, cells in rows for c in cells[width:] if c]
+    if strays:
+        warnings.warn(
+            f"{path.name}: {listing(map(repr, strays), 3)} lies far from the table, and was passed "
+            "over.",
+            stacklevel=2,
+        )
+    return [(line, (cells + [""] * width)[:width]) for line, cells in rows if line <= last]
 
 
 def as_cell(value: Any) -> str:
@@ -158,12 +172,20 @@ def to_frame(header: list[str], rows: list[Row]) -> pd.DataFrame:
                 f"line {line} has {len(cells)} values but the header has {used}. Keep an empty "
                 "cell for a missing value, and put quotation marks around text with separators."
             )
-        cells = ["" if is_missing(cell) else cell for cell in cells[: len(header)]]
-        body[line] = cells + [""] * (len(header) - len(cells))
+        body[line] = cells[: len(header)] + [""] * (len(header) - len(cells))
     names = [name or f"Unnamed: {i}" for i, name in enumerate(header)]
-    frame = pd.DataFrame(list(body.values()), index=list(body), columns=names, dtype=object)
+    columns = [_without_missing(column) for column in zip(*body.values(), strict=True)]
+    frame = pd.DataFrame(
+        list(zip(*columns, strict=True)), index=list(body), columns=names, dtype=object
+    )
     empty = [not name and not frame.iloc[:, i].any() for i, name in enumerate(header)]
     return frame.loc[:, ~np.array(empty)]
+
+
+def _without_missing(cells: Sequence[str]) -> list[str]:
+    """Beside a plus, a minus is a level."""
+    is_signed = any(set(cell) == {"+"} for cell in cells)
+    return ["" if is_missing(c) and not (is_signed and set(c) == {"-"}) else c for c in cells]
 
 
 def frame_as_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -199,15 +221,10 @@ def unify_spelling(cells: pd.Series) -> pd.Series:
 
 def typed_column(cells: pd.Series) -> pd.Series:
     """Numbers where cells hold numbers, else text; NaN where missing."""
-    values = [np.nan if not c else c if (n := to_number(c)) is None else n for c in cells]
-    if any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in cells):
-        # Beside decimal points, 1,234 may be a thousand and more, so it is not taken for a number.
-        values = [
-            c if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", c) else v
-            for c, v in zip(cells, values, strict=True)
-        ]
-    if any(isinstance(value, str) for value in values):
-        words = unify_spelling(cells).where(cells.map(to_number).isna(), cells)
-        mixed = [word if isinstance(v, str) else v for v, word in zip(values, words, strict=True)]
-        return pd.Series(mixed, index=cells.index, dtype=object)
-    return pd.Series(values, index=cells.index, dtype=float)
+    numbers = read_numbers(cells.tolist())
+    if None not in numbers:
+        return pd.Series(numbers, index=cells.index, dtype=float)
+    mixed = [
+        word if n is None else n for n, word in zip(numbers, unify_spelling(cells), strict=True)
+    ]
+    return pd.Series(mixed, index=cells.index, dtype=object)

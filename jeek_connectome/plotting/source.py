@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from ..connectivity import JointKnowledgeConnectivity
-from ..results.results import Results, connection_table, load_results, passed_edges
+from ..results.results import Results, connection_table, findings_matrix, load_results
 from ..utils.checks import Array
 from ..utils.names import group_index
 
@@ -96,13 +96,10 @@ def as_network(source: Any, network: Any) -> Network:
 
 
 def _findings(results: Results, connection: str) -> Network:
-    """The edges that passed, with their t, or their F if more than two groups were compared."""
     tests, model = results.summary["connections"][connection], results.connectivity
-    passed, matrix = passed_edges(results, connection), np.zeros(model.shared_.shape)
-    first, second = passed["index_1"], passed["index_2"]
-    matrix[first, second] = matrix[second, first] = passed["t" if "t" in passed else "f"]
+    matrix = findings_matrix(results, connection)
     legend, contrast = "F across the groups", "omnibus"
-    if "t" in passed:
+    if len(tests["groups"]) == 2:
         high, low = map(group_name, tests["groups"])
         legend, contrast = (
             f"t: blue is higher in {low}, red in {high}",

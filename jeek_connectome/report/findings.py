@@ -36,8 +36,13 @@ def who(summary: dict[str, Any]) -> tuple[str, str]:
         f"{groups}{', at ' + count(len(sites), 'site') if sites else ''}. "
         f"{summary['atlas']['n_regions']} regions (atlas {summary['atlas']['name']}). "
         f"{len(summary['excluded']) - n_absent or 'None'} excluded"
-        + (f"; {n_absent:,} not found (in the table, with no file)." if n_absent else "."),
+        + (f"; {n_absent:,} not found (in the table, with no file)." if n_absent else ".")
+        + _matching(summary["matching"]),
     )
+
+
+def _matching(how: dict[str, str]) -> str:
+    return f" Files were matched by {how['by']}: {how['subject']} is {how['file']}." if how else ""
 
 
 def _no_test(summary: dict[str, Any]) -> tuple[str, str] | None:
@@ -89,7 +94,9 @@ def where(summary: dict[str, Any]) -> tuple[str, str]:
         ], f"JEEK's {count(n_edges, 'differential edge')} are estimates, not findings."
     tests = _tested(summary)
     edges = [
-        count(t["n_fdr_edges"], f"{name} edge") for name, t in tests.items() if t["n_fdr_edges"]
+        count(t["n_fdr_edges"], f"{name} connection")
+        for name, t in tests.items()
+        if t["n_fdr_edges"]
     ]
     sets = [f"{name}, {passed}" for name, test in tests.items() if (passed := _family_wise(test))]
     rate = percent(next(iter(tests.values()))["fdr"])
@@ -137,7 +144,8 @@ def how_well(summary: dict[str, Any]) -> tuple[str, str]:
     chance = "" if tested is None else f" (permutation p = {p_value(tested)} for the AUC)"
     return (
         f"Accuracy {_short(scores['accuracy'])}, AUC {_short(scores['auc'])}",
-        f"On held-out subjects{chance}, against the controls' AUC. {comparisons}" + _choice(summary),
+        f"On held-out subjects{chance}, against the controls' AUC. {comparisons}"
+        + _choice(summary),
     )
 
 

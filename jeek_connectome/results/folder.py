@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ..io.files import writing
 from ..utils.checks import listing
 
 SUMMARY = "summary.json"
@@ -64,6 +65,11 @@ def _arrivals(folder: Path) -> list[str]:
 
 def write_folder(folder: Path, overwrite: bool, write: Callable[[Path], dict[str, Any]]) -> None:
     """`write` fills the folder that it is given, and returns the summary."""
+    with writing(folder):
+        _write_and_swap(folder, overwrite, write)
+
+
+def _write_and_swap(folder: Path, overwrite: bool, write: Callable[[Path], dict[str, Any]]) -> None:
     check_writable(folder, overwrite, [SUMMARY])
     stage, earlier, is_new = folder / _STAGE, folder / _EARLIER, not folder.exists()
     _clean_up(folder)

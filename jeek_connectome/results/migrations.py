@@ -82,6 +82,9 @@ def summary_from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
         "connections": connections,
         "knowledge_effect": None,
         "motion": None,
+        "matching": {},
+        "reading": {},
+        "credit": [],
     }
 
 

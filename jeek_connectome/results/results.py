@@ -1,6 +1,8 @@
 """A study's results, and their files."""
 
 import json
+import re
+import warnings
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,10 +13,12 @@ import pandas as pd
 
 from ..classifier import DifferentialNetworkClassifier
 from ..connectivity import JointKnowledgeConnectivity
-from ..io.cohort import Cohort
+from ..io.cohort import Cohort, load_cohort
 from ..io.files import reading
+from ..io.series.discovery import words_that_match
 from ..io.tables import find_column
 from ..utils.checks import Array
+from ..utils.names import region_key
 from .folder import SUMMARY, settled
 from .migrations import summary_from_format_1
 from .schema import FORMAT_VERSION, read_models, write_models
@@ -50,14 +54,45 @@ class Results:
         """The networks of all subjects: the tested ones if there are any, else the paper's."""
         return self.tested_networks or self.classifier.connectivity_
 
+    def load_cohort(self, series: Any, participants: Any = None, **options: Any) -> Cohort:
+        """Read new subjects with the model's atlas, and as its own subjects were read.
+
+        `options` go to `load_cohort`, and replace those in `summary["reading"]`.
+        """
+        recalled = dict(self.summary["reading"])
+        if options.get("matrices", recalled.get("matrices")) is None:
+            recalled.pop("n_times", None)
+        elif participants is None and isinstance(recalled.get("n_times"), str):
+            recalled["n_times"] = int(
+                self.tables["subjects"]["n_times"].median()
+            )  # no score uses it
+        kind = (recalled | options).get("matrices")
+        recalled["match"] = words_that_match(series, recalled.get("match", []), kind)
+        return load_cohort(
+            series, participants, None, self.connectivity.atlas_, **recalled | options
+        )
+
     def predict(self, cohort: Cohort) -> pd.DataFrame:
         """Classify a new cohort, taking any confounds and sites from its participants table."""
         ours, theirs = self.connectivity.atlas_, cohort.atlas
-        if not theirs.is_anonymous and not ours.is_anonymous and theirs.names != ours.names:
+        is_same = list(map(region_key, theirs.names)) == list(map(region_key, ours.names))
+        if not theirs.is_anonymous and not ours.is_anonymous and not is_same:
             raise ValueError(
                 f"The cohort was read with atlas {theirs.name!r}, whose regions are not the "
                 "model's. Load it with atlas=results.connectivity.atlas_."
             )
+        then, now = self.summary["reading"], cohort.reading or {}
+        if "auto" not in (
+            then.get("denoise", "auto"),
+            now.get("denoise", "auto"),
+        ):  # both are images
+            for option in ("denoise", "radius"):
+                if then[option] != now[option]:
+                    warnings.warn(
+                        f"The model's images were read with {option}={then[option]!r}, and these "
+                        f"with {now[option]!r}. Read them with results.load_cohort.",
+                        stacklevel=2,
+                    )
         names, site = self.summary["settings"]["confounds"], self.summary["settings"]["site"]
         table = cohort.participants
         try:
@@ -95,10 +130,27 @@ def write_data(results: Results, folder: Path) -> dict[str, Any]:
         individual=networks.individual_,
         partial_correlations=networks.partial_correlations(),
     )
+    write_viewer_files(results, folder)
     types = {
         name: write_tsv(table, folder / f"{name}.tsv") for name, table in results.tables.items()
     }
     return results.summary | {"format_version": FORMAT_VERSION, "column_types": types}
+
+
+def write_viewer_files(results: Results, folder: Path) -> None:
+    """The findings for BrainNet Viewer: nodes sized by their edges, and each edge's t or F."""
+    atlas = results.connectivity.atlas_
+    if atlas.coords is None:
+        return
+    colours = 1 + np.unique(atlas.networks or [""] * len(atlas), return_inverse=True)[1]
+    labels = [re.sub(r"\s+", "_", name) for name in atlas.names]
+    for connection in results.summary["connections"]:
+        matrix = findings_matrix(results, connection)
+        np.savetxt(folder / f"{connection}.edge", matrix, "%.4g", "\t")
+        nodes = pd.DataFrame(atlas.coords).assign(
+            colour=colours, size=(matrix != 0).sum(axis=0), label=labels
+        )
+        write_tsv(nodes, folder / f"{connection}.node", header=False)
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
@@ -146,3 +198,11 @@ def passed_edges(results: Results, connection: str) -> pd.DataFrame:
     edges = connection_table(results, connection, "edges")
     passed = edges[edges["q_fdr"] <= results.summary["connections"][connection]["fdr"]]
     return passed.sort_values("t" if "t" in passed else "f", key=abs, ascending=False)
+
+
+def findings_matrix(results: Results, connection: str) -> Array:
+    """The t of the edges that passed, or their F if more than two groups were compared."""
+    passed, matrix = passed_edges(results, connection), np.zeros(results.connectivity.shared_.shape)
+    first, second = passed["index_1"], passed["index_2"]
+    matrix[first, second] = matrix[second, first] = passed["t" if "t" in passed else "f"]
+    return matrix

@@ -17,7 +17,7 @@ def _guard(value: Any) -> Any:
     return f"'{value}" if is_risky else value
 
 
-def write_tsv(table: pd.DataFrame, target: Path | TextIO) -> list[str]:
+def write_tsv(table: pd.DataFrame, target: Path | TextIO, header: bool = True) -> list[str]:
     """Write the table, with an apostrophe before text that could be a formula; return its types."""
     kinds = {"b": "bool", "f": "float", "i": "int", "u": "int"}
     types = [kinds.get(dtype.kind, "text") for dtype in table.dtypes]
@@ -25,7 +25,7 @@ def write_tsv(table: pd.DataFrame, target: Path | TextIO) -> list[str]:
     guarded = table.assign(**{name: table[name].map(_guard) for name in texts}).rename(
         columns=_guard
     )
-    guarded.to_csv(target, sep="\t", index=False, na_rep="n/a", lineterminator="\n")
+    guarded.to_csv(target, sep="\t", index=False, header=header, na_rep="n/a", lineterminator="\n")
     return types
 
 

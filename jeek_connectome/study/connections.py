@@ -205,11 +205,11 @@ def _leading_values(connectomes: Connectomes, name: str, main: Comparison) -> di
     leading = passed.loc[passed["p_pooled"].nsmallest(_LEADING_EDGES).index]
     if leading.empty:
         return {}
-    edges, used = (
-        leading.index.to_numpy(),
-        ~np.isin(connectomes.ids, list(main.summary["left_out"])),
+    edges, values = leading.index.to_numpy(), np.full((len(connectomes), len(leading)), np.nan)
+    rows = np.flatnonzero(~np.isin(connectomes.ids, list(main.summary["left_out"])))
+    read = edge_values(connectomes[rows], tested_measure(connectomes.atlas, main.summary)).read(
+        edges
     )
-    values = edge_values(connectomes, tested_measure(connectomes.atlas, main.summary)).read(edges)
-    fill_missing(values, connectomes.observed & used[:, None], np.nan, edges)
+    values[rows] = fill_missing(read, connectomes.observed[rows], np.nan, edges)
     labels = f"{name}: " + leading["region_1"] + " -- " + leading["region_2"]
-    return dict(zip(labels, values.T.astype(float), strict=True))
+    return dict(zip(labels, values.T, strict=True))

@@ -26,6 +26,7 @@ from ..results.results import Results
 from ..results.schema import FORMAT_VERSION
 from ..utils.checks import Array, check_count
 from ..utils.edges import to_edges
+from ..utils.missing import without_missing_codes
 from ..utils.names import several
 from ..utils.notes import noting
 from ..utils.reuse import reusing
@@ -80,7 +81,7 @@ def run_study(
         Carries the settings of the networks too. It gets the cohort's atlas if it has none.
     confounds : sequence of str
     site, family : str, optional
-        Columns of the cohort's participants table.
+        Columns of the cohort's participants table. `family` defaults to the cohort's own.
     categorical : sequence of str
         Confounds whose numbers are codes. Each is adjusted for, also if not among `confounds`.
     motion : str, optional
@@ -114,7 +115,9 @@ def run_study(
     model = clone(classifier or DifferentialNetworkClassifier(random_state=random_state))
     if model.atlas is None:
         model.set_params(atlas=cohort.atlas)
-    columns = _columns(cohort, confounds, categorical, site=site, family=family, motion=motion)
+    columns = _columns(
+        cohort, confounds, categorical, site=site, family=family or cohort.family, motion=motion
+    )
     with noting() as notes:
         design = _design(cohort, columns)
         protocol = Protocol(
@@ -242,7 +245,7 @@ def _pairs(
 
 def _motion(column: pd.Series) -> Array:
     try:
-        return column.to_numpy(dtype=float)
+        return without_missing_codes(column.to_numpy(dtype=float), str(column.name))
     except ValueError as error:
         raise ValueError(
             f"The motion column {column.name!r} must hold numbers: {error}."
@@ -264,6 +267,9 @@ def _describe(cohort: Cohort, design: Design, results: Results) -> dict[str, Any
         ),
         "excluded": cohort.excluded,
         "not_found": cohort.not_found,
+        "matching": dict(cohort.matching or {}),
+        "reading": dict(cohort.reading or {}),
+        "credit": list(cohort.credit),
         "adjusted_for": varying,
         "atlas": {
             "name": networks.atlas_.name,
@@ -295,7 +301,9 @@ def _edges(
 ) -> pd.DataFrame:
     """The edges of any network and those that any test singled out, strongest evidence first."""
     model, networks = results.classifier, results.connectivity
-    listed = to_edges(np.concatenate([networks.precisions_, model.connectivity_.precisions_])).any(axis=0)
+    listed = to_edges(np.concatenate([networks.precisions_, model.connectivity_.precisions_])).any(
+        axis=0
+    )
     columns = dict(extra)
     names = [""] if len(model.coef_) == 1 else [f"_{group}" for group in model.classes_]
     columns |= {f"lda_weight{name}": row for name, row in zip(names, model.coef_, strict=True)}

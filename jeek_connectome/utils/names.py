@@ -13,6 +13,8 @@ from .checks import listing
 def region_key(name: Any) -> str:
     """A name as it is compared: whatever its letter case and spacing, and 7.0 as 7."""
     text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    # Craddock's midline parcels are also known without this remark.
+    text = text.removesuffix(" (midline)")
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 

@@ -16,7 +16,8 @@ from jeek_connectome.simulation import make_cohort
 
 TABLES = Path(__file__).parents[2] / "atlases"
 SIZES = {"aal": 116, "cc200": 200, "cc400": 392, "dosenbach160": 160, "ez": 116, "ho": 110}
-SIZES |= {"power264": 264, "seitzman300": 300, "tt": 97}
+SIZES |= {"power264": 264, "seitzman300": 300, "tt": 97, "gordon333": 333, "glasser360": 360}
+SIZES |= {f"schaefer{n}{order}": n for n in (100, 200, 400) for order in ("", "_17")}
 
 
 def test_built_in_atlases():
@@ -32,10 +33,15 @@ def test_built_in_atlases():
     assert (len(set(atlas.labels)), len(set(atlas.networks))) == (40, 6)
 
 
-@pytest.mark.parametrize("name", ["aal", "ez", "ho", "tt"])
+@pytest.mark.parametrize(
+    "name", ["aal", "ez", "ho", "tt", "glasser360", "gordon333", "schaefer400_17"]
+)
 def test_left_regions_lie_on_the_left(name):
     atlas = load_atlas(name)
-    left = [region.startswith("Left") or region.endswith("_L") for region in atlas.names]
+    left = [
+        region.startswith(("Left", "L_")) or region.endswith("_L") or "_LH_" in region
+        for region in atlas.names
+    ]
     assert np.mean(atlas.coords[left, 0] < 0) > 0.95
 
 

@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 
 from ...atlas import Atlas
-from ...utils.checks import Array, check_region_count, listing
+from ...utils.checks import Array, check_count, check_region_count, listing
 from ..files import MAX_IMAGE_BYTES, check_shape, reading
 from .tables import atlas_from_columns, without_background
 
@@ -24,15 +24,24 @@ def load_image(source: Any) -> nib.Nifti1Image:
         return load_image(image)
 
 
-def atlas_from_image(source: Any, columns: dict[str, Any], name: str) -> Atlas:
+def atlas_from_image(
+    source: Any, columns: dict[str, Any], name: str, volume: int | None = None
+) -> Atlas:
     """Regions in the order of nilearn's maskers: by ascending code, or by map."""
     image = nib.funcs.squeeze_image(load_image(source))
+    if volume is not None:
+        if image.ndim != 4 or check_count("volume", volume, 0) >= image.shape[3]:
+            raise ValueError(
+                f"Atlas image {name!r} has shape {image.shape}, and no volume {volume}."
+            )
+        image = image.slicer[..., volume]
     data = np.nan_to_num(np.asarray(image.dataobj))
     if data.ndim == 4:
+        _refuse_parcellations(data, name)
         columns = dict(without_background(columns))
         columns.pop("codes", None)
         if "coords" not in columns:
-            columns["coords"] = nib.affines.apply_affine(image.affine, _map_centres(data, name))
+            columns["coords"] = _map_centres(data, image.affine, name)
         return atlas_from_columns(columns, name, image=image, is_parcellation=True)
     if data.ndim != 3 or np.abs(data - np.rint(data)).max() > 1e-3:
         raise ValueError(
@@ -48,11 +57,31 @@ def atlas_from_image(source: Any, columns: dict[str, Any], name: str) -> Atlas:
     return atlas_from_columns(columns, name, image=image, stray_codes=strays, is_parcellation=True)
 
 
+def _refuse_parcellations(maps: Array, name: str) -> None:
+    """Whole numbers that fill each volume alike, in flat patches, are labels and not weights."""
+    first, last = maps[..., 0], maps[..., -1]
+    is_whole = all((volume == np.rint(volume)).all() for volume in (first, last))
+    overlap = np.sum((first != 0) & (last != 0)) / max(int(np.sum((first != 0) | (last != 0))), 1)
+    if is_whole and overlap > 0.9 and len(np.unique(last)) > 2:
+        sizes = [np.count_nonzero(np.unique(maps[..., i])) for i in range(maps.shape[3])]
+        raise ValueError(
+            f"Atlas image {name!r} is a stack of {len(sizes)} whole parcellations, of "
+            f"{listing(sizes, 50)} regions. Say which volume, counted from 0, with "
+            "load_atlas(atlas, volume=...) or --atlas-volume."
+        )
+
+
 def _parcel_centres(data: Array, affine: Array, name: str) -> tuple[Array, Array]:
     codes, parcel, sizes = np.unique(data[data != 0], return_inverse=True, return_counts=True)
     check_region_count(len(codes), f"Atlas image {name!r}")
     points = nib.affines.apply_affine(affine, np.argwhere(data))
     left = np.bincount(parcel, points[:, 0] < 0) / sizes
+    _warn_if_bilateral(left, name)
+    return codes, np.column_stack([np.bincount(parcel, axis) / sizes for axis in points.T])
+
+
+def _warn_if_bilateral(left: Array, name: str) -> None:
+    """`left` is the share of each region that lies in the left hemisphere."""
     if np.mean(np.abs(left - 0.5) < 0.25) > 0.5:
         warnings.warn(
             f"Most regions of atlas {name!r} span both hemispheres, so their centres, and "
@@ -60,18 +89,20 @@ def _parcel_centres(data: Array, affine: Array, name: str) -> tuple[Array, Array
             "between them, mean little. Use a lateralized atlas, or other knowledge than dist.",
             stacklevel=2,
         )
-    return codes, np.column_stack([np.bincount(parcel, axis) / sizes for axis in points.T])
 
 
-def _map_centres(maps: Array, name: str) -> Array:
+def _map_centres(maps: Array, affine: Array, name: str) -> Array:
     """The centre of mass of each map's part above half of its peak."""
-    centres = []
+    centres, left = [], []
     for i in range(maps.shape[3]):
         values = np.abs(maps[..., i].astype(float))
         if not values.any():
             raise ValueError(f"Map {i} of atlas {name!r} is empty. Remove it.")
         core = values >= values.max() / 2
-        centres.append(np.average(np.argwhere(core), axis=0, weights=values[core]))
+        points = nib.affines.apply_affine(affine, np.argwhere(core))
+        centres.append(np.average(points, axis=0, weights=values[core]))
+        left.append(np.average(points[:, 0] < 0, weights=values[core]))
+    _warn_if_bilateral(np.array(left), name)
     return np.array(centres)
 
 

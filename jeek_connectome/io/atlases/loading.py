@@ -1,6 +1,7 @@
 """Load an atlas from its name, a table, an image or one of nilearn's objects."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -14,56 +15,65 @@ from numpy.typing import ArrayLike
 
 from ...atlas import Atlas, anatomical_label
 from ...utils.checks import listing
+from ...utils.names import several
 from ..files import reading, stem, suffix
 from ..tables import as_cell, frame_as_text
-from .images import atlas_from_image
-from .tables import atlas_from_columns, read_region_table, region_columns
+from .images import atlas_from_image, load_image
+from .tables import atlas_from_columns, atlas_from_table, read_region_table, region_columns
 
 _PACKAGE = Path(__file__).parents[2]
 # The wheel carries the tables inside the package; a checkout keeps them beside it.
 TABLES = _PACKAGE / "atlases" if (_PACKAGE / "atlases").is_dir() else _PACKAGE.parent / "atlases"
 
 
-def load_atlas(atlas: Any, labels: Any = None, *, encoding: str | None = None) -> Atlas:
+def load_atlas(
+    atlas: Any, labels: Any = None, *, encoding: str | None = None, volume: int | None = None
+) -> Atlas:
     """Load an atlas.
 
     Parameters
     ----------
     atlas : str, path, DataFrame, image, nilearn atlas or Atlas
-        A built-in name ("aal", "cc200", "cc400", "dosenbach160", "ez", "ho", "power264",
-        "seitzman300", "tt"); a table with columns x, y, z and optionally name, label, network
-        and index; a 3-D label image; 4-D probabilistic maps; or what a nilearn fetcher returns.
+        A built-in name ("aal", "cc200", "cc400", "dosenbach160", "ez", "glasser360", "gordon333",
+        "ho", "power264", "schaefer100", "schaefer200", "schaefer400", "seitzman300", "tt", and
+        "schaefer100_17" and so on for the 17-network order); a table with columns x, y, z and
+        optionally name, label, network and index; a colour table, FSL's XML or a `.node` file; a
+        3-D label image; 4-D probabilistic maps; or what a nilearn fetcher returns.
     labels : path, DataFrame or sequence of str, optional
         An image's label table or region names, with or without the background.
     encoding : str, optional
         The code page of a table that is not Unicode.
+    volume : int, optional
+        Which parcellation of a stack of them, counted from 0.
 
     Returns
     -------
     Atlas
     """
-    if isinstance(atlas, str) and atlas.strip().lower() in _catalogue():
-        atlas = _built_in(atlas.strip().lower())
+    if isinstance(atlas, str) and (name := _catalogue_name(atlas)) in _catalogue():
+        atlas = _built_in(name)
     is_file = isinstance(atlas, str | PathLike)
     if is_file and not Path(atlas).is_file():
         raise ValueError(
             f"Atlas {str(atlas)!r} is neither a file nor a built-in name "
-            f"({listing(_catalogue(), 20)})."
+            f"({listing(_catalogue(), 30)})."
         )
     if hasattr(atlas, "dataobj") or (is_file and suffix(Path(atlas)) in (".nii", ".mgz", ".img")):
         name = stem(Path(atlas)) if is_file else "custom"
-        return atlas_from_image(atlas, _label_columns(labels, encoding), name)
-    if labels is not None:
-        raise ValueError("A label table goes with an atlas image. Leave it out, or give the image.")
+        return atlas_from_image(atlas, _label_columns(labels, encoding), name, volume)
+    if labels is not None or (volume is not None and not isinstance(atlas, Mapping)):
+        raise ValueError(
+            "A label table or a volume goes with an atlas image. Leave it out, or give the image."
+        )
     if isinstance(atlas, Atlas):
         return atlas
     if is_file:
         with reading(Path(atlas)):
-            return atlas_from_columns(read_region_table(Path(atlas), encoding), stem(Path(atlas)))
+            return atlas_from_table(read_region_table(Path(atlas), encoding), stem(Path(atlas)))
     if isinstance(atlas, pd.DataFrame):
-        return atlas_from_columns(region_columns(frame_as_text(atlas)), "custom")
+        return atlas_from_table(region_columns(frame_as_text(atlas)), "custom")
     if isinstance(atlas, Mapping):
-        return _from_nilearn(atlas)
+        return _from_nilearn(atlas, volume)
     raise ValueError(
         f"An atlas cannot be made from a {type(atlas).__name__}. Give a name, a file, a DataFrame "
         "or a nilearn atlas; pass bare coordinates as coords=."
@@ -91,6 +101,12 @@ def atlas_from_arguments(
     return Atlas(names, name=" and ".join(given), **given)
 
 
+def _catalogue_name(text: str) -> str:
+    """Schaefer's orders may be written schaefer100-17, schaefer100_7networks and so on."""
+    name = re.sub(r"[-_x](1?7)(networks?)?$", r"_\1", text.strip().lower())
+    return name.removesuffix("_7")
+
+
 @cache
 def _catalogue() -> dict[str, dict[str, Any]]:
     return json.loads((TABLES / "atlases.json").read_text(encoding="utf-8"))
@@ -98,9 +114,8 @@ def _catalogue() -> dict[str, dict[str, Any]]:
 
 @cache
 def _built_in(name: str) -> Atlas:
-    atlas = replace(
-        atlas_from_columns(read_region_table(TABLES / f"{name}.tsv"), name), **_catalogue()[name]
-    )
+    facts = {key: value for key, value in _catalogue()[name].items() if key != "terms"}
+    atlas = replace(atlas_from_columns(read_region_table(TABLES / f"{name}.tsv"), name), **facts)
     if atlas.coords is not None:
         atlas.coords.flags.writeable = False  # every caller gets this same array
     return atlas
@@ -127,22 +142,26 @@ def _label_columns(labels: Any, encoding: str | None = None) -> dict[str, Any]:
     return {"names": _strings(labels)}
 
 
-def _from_nilearn(bunch: Mapping[str, Any]) -> Atlas:
+def _from_nilearn(bunch: Mapping[str, Any], volume: int | None) -> Atlas:
     if "rois" in bunch:
         columns = {"coords": _coordinates(pd.DataFrame(bunch["rois"]))}
         for ours, theirs in (("names", "labels"), ("labels", "regions"), ("networks", "networks")):
             if theirs in bunch:
                 columns[ours] = _strings(bunch[theirs])
+        if "radius" in bunch:
+            columns["radii"] = [float(radius) for radius in bunch["radius"]]
         return atlas_from_columns(columns, "nilearn")
     if "map_left" in bunch:
         names = _strings(bunch["labels"])
         regions = [
-            f"{side.title()} {names[code]}"
+            (side.title(), names[code])
             for side in ("left", "right")
             for code in np.unique(bunch[f"map_{side}"])
             if code > 0
         ]
-        return atlas_from_columns({"names": regions}, "nilearn")
+        return Atlas(
+            [" ".join(region) for region in regions], labels=[x for _, x in regions], name="nilearn"
+        )
     if bunch.get("maps") is None:
         raise ValueError(
             f"This atlas has neither 'maps' nor 'rois', only {listing(bunch)}. Pass one of "
@@ -154,6 +173,16 @@ def _from_nilearn(bunch: Mapping[str, Any]) -> Atlas:
         columns["codes"] = [int(code) for code in bunch["indices"]]
     if "region_coords" in bunch:
         columns["coords"] = _coordinates(bunch["region_coords"])
+    image = load_image(bunch["maps"])
     if "networks" in bunch:
-        columns["networks"] = _strings(bunch["networks"])
-    return atlas_from_image(bunch["maps"], columns, "nilearn")
+        columns["networks"] = _networks(bunch, image.shape[-1])
+    return atlas_from_image(image, columns, "nilearn", volume)
+
+
+def _networks(bunch: Mapping[str, Any], n_maps: int) -> list[str]:
+    """Allen's atlas lists them in groups, for 28 of its components, which it numbers from 1."""
+    names = _strings(name for group in bunch["networks"] for name in several(group))
+    if len(names) == n_maps or "rsn_indices" not in bunch:
+        return names
+    known = {number: name for name, numbers in bunch["rsn_indices"] for number in numbers}
+    return [known.get(i + 1, "") for i in range(n_maps)]

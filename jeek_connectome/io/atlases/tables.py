@@ -1,51 +1,70 @@
 """Read tables of regions: coordinates, or the labels of an image."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...atlas import Atlas, anatomical_label
+from ...atlas import Atlas, anatomical_label, networks_in_names
 from ...utils.checks import listing
 from ...utils.names import region_key
+from ..files import read_text, suffix
+from ..numbers import to_number
 from ..tables import (
+    WORKBOOKS,
     column_key,
     find_header,
     first_full_row,
     read_sheets,
     to_frame,
-    to_number,
     unify_spelling,
 )
+from .agreement import warn_if_sides_disagree
+from .lookup import read_lookup_table, read_nodes, read_xml
 
-# For each field, the headings that mean it, best first.
+# For each field, the headings that mean it, best first, without their spaces and underscores.
 _HEADINGS = {
-    "codes": ["index", "code", "id", "roi_number", "roi_id", "number", "roi_label", "roi", "label"],
-    "names": ["name", "names", "roi_name", "region_name", "difumo_names", "region", "roi", "label"],
-    "labels": ["label", "labels", "anatomical_label", "anatomy", "lobe"],
-    "networks": ["network", "networks", "network_label", "yeo_networks7"],
+    "codes": "index code id roinumber roiid regionid parcelid labelid number no roilabel roi "
+    "parcel label",
+    "names": "name names roiname regionname parcelname labelname difumonames region roi "
+    "parcel label",
+    "labels": "label labels anatomicallabel anatomy lobe",
+    "networks": "network networks networklabel networkname yeonetworks7 communityyeo community",
 }
-_BACKGROUND = {"background", "unknown", "none", "???"}
+_BACKGROUND = {"background", "unknown", "none", "???", "clear label", "unclassified"}
 
 
 def _axes(keys: list[str]) -> list[int] | None:
     """Where x, y and z stand among the headings."""
-    bare = [re.sub(r"mni|mm|coord(inate)?s?|[\W_]", "", key) for key in keys]
+    bare = [re.sub(r"mni|mm|coord(inate)?s?|cog|cent(roid|er|re)|[\W_]", "", key) for key in keys]
     for axes in ("xyz", "ras"):
         if all(bare.count(axis) == 1 for axis in axes):
             return [bare.index(axis) for axis in axes]
     return None
 
 
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", column_key(name))
+
+
 def _is_header(keys: list[str]) -> bool:
-    known = any(key in headings for key in keys for headings in _HEADINGS.values())
+    known = any(_bare(key) in headings.split() for key in keys for headings in _HEADINGS.values())
     return _axes(keys) is not None or (known and all(to_number(key) is None for key in keys))
 
 
 def read_region_table(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """The table's fields, named as the arguments of `Atlas`."""
+    if suffix(path) not in WORKBOOKS:
+        text = read_text(path, encoding)
+        if text.lstrip().startswith("<"):
+            return read_xml(text)
+        if suffix(path) == ".node":
+            return read_nodes(text)
+        if columns := read_lookup_table(text):
+            return columns
     sheets = read_sheets(path, encoding)
     for rows in sheets:
         if (start := find_header(rows, _is_header)) is not None:
@@ -53,10 +72,13 @@ def read_region_table(path: Path, encoding: str | None = None) -> dict[str, Any]
     rows = [row for row in sheets[0] if not row[1][0].startswith("#")]
     if not any(to_number(cell) is not None for _, cells in rows for cell in cells[:2]):
         names = [" ".join(filter(None, cells)) for _, cells in rows]
-        return {"names": names[1:] if column_key(names[0]) in _HEADINGS["names"] else names}
+        return {"names": names[1:] if _bare(names[0]) in _HEADINGS["names"].split() else names}
     rows = rows[first_full_row(rows) :]
+    headings = []
     while all(to_number(cell) is None for cell in rows[0][1]):
-        rows = rows[1:]
+        headings, rows = list(filter(None, rows[0][1])), rows[1:]
+    while not any(cells[0] for _, cells in rows):  # a separator starts each line
+        rows = [(line, cells[1:]) for line, cells in rows]
     shape = "".join("t" if to_number(cell) is None else "n" for cell in rows[0][1] if cell)
     layouts = {"nnn": "x y z", "tnnn": "name x y z", "nnnt": "x y z name", "nt": "index name"}
     if re.fullmatch("nt+n?", shape):  # a name may hold the separator, or precede a second number
@@ -66,6 +88,11 @@ def read_region_table(path: Path, encoding: str | None = None) -> dict[str, Any]
         ]
         if shape[-1] == "t":
             shape = "nt"
+    if shape not in layouts and len(headings) > 1:
+        raise ValueError(
+            f"has headings that are not recognized: {listing(headings, 20)}. Call the columns x, "
+            "y, z, and any of name, label, network and index."
+        )
     if shape not in layouts:
         raise ValueError(
             f"has no header, and the columns of line {rows[0][0]} could mean several things. "
@@ -75,13 +102,25 @@ def read_region_table(path: Path, encoding: str | None = None) -> dict[str, Any]
 
 
 def region_columns(frame: pd.DataFrame) -> dict[str, Any]:
-    keys = [column_key(name) for name in frame.columns]
+    keys = [_bare(name) for name in frame.columns]
     columns: dict[str, Any] = {}
     if axes := _axes(keys):
         columns["coords"] = np.column_stack([_numbers(frame.iloc[:, i]) for i in axes])
+    elif centres := [i for i, key in enumerate(keys) if re.fullmatch("(mni)?centroid(mni)?", key)]:
+        parts = (
+            frame.iloc[:, centres[0]]
+            .str.strip("()[] ")
+            .str.split(r"[\s;,]+", expand=True)
+            .fillna("")
+        )
+        columns["coords"] = np.column_stack(
+            [_numbers(parts[i].rename(frame.columns[centres[0]])) for i in parts]
+        )
+    if radius := {"radius", "radiusmm"} & set(keys):
+        columns["radii"] = _numbers(frame.iloc[:, keys.index(radius.pop())])
     taken = set()
     for field, headings in _HEADINGS.items():
-        for heading in (h for h in headings if h in keys and h not in taken):
+        for heading in (h for h in headings.split() if h in keys and h not in taken):
             cells = frame.iloc[:, keys.index(heading)]
             numeric = all(re.fullmatch(r"\d+", region_key(cell)) for cell in cells)
             if field == "codes" and heading in ("index", "code") and not numeric:
@@ -97,6 +136,11 @@ def region_columns(frame: pd.DataFrame) -> dict[str, Any]:
             break
     if columns.get("labels") is not None and len(set(columns["labels"])) == len(frame):
         columns.setdefault("names", columns.pop("labels"))
+    if "networks" in columns and "atlasname" in keys:  # XCP-D's subcortical regions have no network
+        parts = frame.iloc[:, keys.index("atlasname")]
+        columns["networks"] = [
+            own or part for own, part in zip(columns["networks"], parts, strict=True)
+        ]
     if not {"coords", "names", "labels"} & columns.keys():
         raise ValueError(
             f"The atlas table has no x, y, z and no name column, only {listing(frame.columns)}."
@@ -132,5 +176,33 @@ def atlas_from_columns(columns: dict[str, Any], name: str, **extra: Any) -> Atla
         if 1 < len(set(labels)) < n_regions:
             columns["labels"] = labels
     if "networks" in columns:
-        columns["networks"] = ["" if n == "unassigned" else n for n in columns["networks"]]
+        unassigned = ("unassigned", "none", "uncertain")
+        columns["networks"] = [
+            "" if region_key(n) in unassigned else n for n in columns["networks"]
+        ]
+    elif networks := networks_in_names(columns["names"]):
+        columns["networks"] = networks
     return Atlas(name=name, **columns, **extra)
+
+
+def atlas_from_table(columns: dict[str, Any], name: str) -> Atlas:
+    """A user's table, in the order of its index, as the columns of a series are."""
+    if (codes := columns.get("codes")) and codes != sorted(codes):
+        warnings.warn(
+            f"The rows of atlas {name!r} are not in the order of its index. Columns without names "
+            "are taken to follow the index; if they follow the rows, remove that column.",
+            stacklevel=3,
+        )
+        columns = {key: [values[i] for i in np.argsort(codes)] for key, values in columns.items()}
+    atlas = atlas_from_columns(columns, name)
+    if atlas.coords is not None and atlas.coords.min() >= 0 and atlas.coords.min(axis=0).max() > 0:
+        warnings.warn(
+            f"No coordinate of atlas {name!r} is negative, so they look like voxels, not "
+            "millimetres. Distances and pictures need millimetres in MNI space.",
+            stacklevel=3,
+        )
+    elif atlas.coords is not None:
+        warn_if_sides_disagree(
+            atlas.names, np.sign(atlas.coords[:, 0]), f"The names and x of atlas {name!r}"
+        )
+    return atlas

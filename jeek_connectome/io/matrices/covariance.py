@@ -1,8 +1,17 @@
-"""A subject given as a matrix."""
+"""A subject given as a matrix, and whether that matrix is what it is said to be."""
 
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from ...utils.checks import Array
+from ...utils.edges import to_correlation, to_edges, to_matrix
+from ...utils.signals import filled_triangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +28,150 @@ class Covariance:
 
     matrix: ArrayLike
     n_samples: int
+
+
+MATRIX_KINDS = ("correlation", "covariance", "fisher-z")
+
+
+def to_covariance(values: Array, kind: str, name: str) -> Array:
+    """A full matrix from one that was declared to be of `kind`. A missing region is NaN."""
+    if values.ndim != 2 or len(values) != values.shape[1]:
+        raise ValueError(
+            f"{name} has shape {values.shape}, and is not a square matrix. If it is a time series, "
+            "leave out --matrices."
+        )
+    lower, upper = to_edges(values), to_edges(values.T)
+    unit = rounding_unit(np.concatenate([lower, upper]), relative=kind == "covariance")
+    has_lower, has_upper = filled_triangles(values)
+    if has_lower and has_upper:
+        slack = 1.01 * unit * (np.nanmax(np.abs(values)) if kind == "covariance" else 1)
+        if not np.allclose(lower, upper, 1e-5, slack + 1e-8, equal_nan=True):
+            raise ValueError(f"{name} is not symmetric, so it is not a {kind} matrix.")
+    edges = (lower + upper) / 2 if has_lower and has_upper else upper if has_upper else lower
+    diagonal = values.diagonal()
+    matrix = to_matrix(np.tanh(edges) if kind == "fisher-z" else edges)
+    observed = (np.abs(matrix) > 0).any(axis=0)
+    if kind == "covariance":
+        if not (np.isfinite(diagonal[observed]).all() and (diagonal[observed] > 0).all()):
+            raise ValueError(f"{name} has no variances on its diagonal, so it is not a covariance.")
+        np.fill_diagonal(matrix, diagonal)
+    else:
+        _check_diagonal(diagonal[observed], kind, name)
+        np.fill_diagonal(matrix, 1)
+    if not observed.any():
+        raise ValueError(f"{name} is empty. Exclude this subject.")
+    check_correlation(to_correlation(matrix[np.ix_(observed, observed)]), name, unit)
+    return np.where(np.outer(observed, observed), matrix, np.nan)
+
+
+def _check_diagonal(diagonal: Array, kind: str, name: str) -> None:
+    known = diagonal[np.isfinite(diagonal)]
+    # Fisher's z of 1 is infinite, or whatever large number its rounding gave.
+    is_usual = (
+        np.isclose(known, 1, atol=0.02) | (known == 0) | ((known > 2.5) & (kind == "fisher-z"))
+    )
+    if not is_usual.all():
+        guess = (
+            "fisher-z"
+            if kind == "correlation" and known.min() > 2.5 and np.ptp(known) < 1
+            else "covariance"
+        )
+        raise ValueError(
+            f"{name} has {known[~is_usual][0]:g} on its diagonal, so it is not a {kind} matrix. "
+            f"Is it {guess}?"
+        )
+
+
+def rounding_unit(values: Array, relative: bool = False) -> float:
+    """The step to which the larger values were rounded, as a share of the largest if `relative`."""
+    sizes = np.abs(values[np.isfinite(values)].ravel()[:5000])
+    if not sizes.any():
+        return 0.0
+    sizes = sizes[sizes >= sizes.max() / 5]
+    scale = 10 ** np.floor(np.log10(sizes.max())) if relative else 1.0
+    for decimals in range(2, 7):
+        steps = sizes / scale * 10**decimals
+        if np.abs(steps - np.rint(steps)).max() < 2e-7 * steps.max():
+            return 10.0**-decimals
+    return 0.0
+
+
+def check_correlation(matrix: Array, name: str, unit: float) -> None:
+    """Refuse what no time series can have given, and say what it seems to be instead."""
+    edges = to_edges(matrix)
+    if not np.isfinite(edges).all():
+        raise ValueError(
+            f"{name} is not a covariance: it has NaN or infinite values, and not on whole regions. "
+            "If weak edges were blanked, give the matrix before that."
+        )
+    sizes = np.abs(edges)
+    if sizes.max(initial=0) > 1 + 1e-5 + unit:
+        raise ValueError(
+            f"{name} is not a covariance: it has a correlation of {edges[sizes.argmax()]:.3g}. If "
+            "these are Fisher's z, declare them as fisher-z, or undo the transform."
+        )
+    kept = sizes[sizes > 0]
+    is_cut = len(kept) < 0.9 * len(edges) and len(np.unique(kept)) > 10
+    if is_cut and (kept.min() > max(0.02, 2 * unit) or (edges >= 0).all()):
+        raise ValueError(
+            f"{name} is thresholded: {1 - len(kept) / len(edges):.0%} of its edges are exactly "
+            "zero, which seldom leaves it positive semi-definite. Give the matrix before "
+            "thresholding."
+        )
+    # Rounding moves the eigenvalues by about this much, and a short scan leaves many at zero.
+    if not _is_definite(matrix, max(unit, 1e-3) * np.sqrt(len(matrix))):
+        guess = (
+            "partial correlations"
+            if _is_definite(-matrix, 2)
+            else "Fisher's z, or were thresholded or averaged with gaps"
+        )
+        raise ValueError(
+            f"{name} is indefinite (its least eigenvalue is {np.linalg.eigvalsh(matrix)[0]:.2g}), "
+            f"so it is not a covariance. Its values may be {guess}. Give plain correlations."
+        )
+
+
+def _is_definite(matrix: Array, ridge: float) -> bool:
+    return not lapack.dpotrf(matrix + ridge * np.eye(len(matrix)), overwrite_a=True, clean=False)[1]
+
+
+def check_not_partial(matrices: Iterable[tuple[Array, Any]]) -> None:
+    """Refuse partial correlations, given some subjects' matrices and sample counts.
+
+    Their eigenvalues never reach 2. A brain's correlations have far larger ones; weak correlations
+    that stay below 2 have a spectrum that leans the other way, and need long scans.
+    """
+    tops, skews, shortness = [], [], []
+    for matrix, n_samples in matrices:
+        observed = matrix.diagonal() > 0
+        known = matrix[np.ix_(observed, observed)]
+        if len(known) < 10 or not np.isfinite(known).all() or not np.allclose(known.diagonal(), 1):
+            return
+        if not _is_definite(-known, 2.01):
+            return
+        spectrum = np.linalg.eigvalsh(known) - 1
+        tops.append(spectrum[-1])
+        skews.append(np.mean(spectrum**3) / max(np.mean(spectrum**2) ** 1.5, 1e-12))
+        shortness.append(len(known) / n_samples)
+    top, skew = np.median(tops), np.median(skews)
+    if (top > 0.8 and skew < 0.1) or (top > 0.4 and (skew < -0.1 or np.median(shortness) > 0.3)):
+        raise ValueError(
+            "The matrices look like partial correlations: none has an eigenvalue above 2. Give "
+            "plain correlations, from which this package takes partial ones itself."
+        )
+
+
+def check_declared(samples: Sequence[Array], kind: str) -> None:
+    """What only several subjects' matrices, as they were given, can show about their kind."""
+    sizes = np.concatenate([np.fmax(np.abs(to_edges(m)), np.abs(to_edges(m.T))) for m in samples])
+    if kind == "fisher-z" and np.count_nonzero(sizes > 0.8) >= 50 and not (sizes > 1).any():
+        raise ValueError(
+            "The matrices were declared to be Fisher's z, but many values come close to 1 and none "
+            "passes it, as in correlations. Declare them as correlation."
+        )
+    if kind == "correlation" and any(np.isinf(matrix.diagonal()).any() for matrix in samples):
+        warnings.warn(
+            "The matrices were declared to be correlations, but have the infinite diagonal of "
+            "Fisher's z. If that is what they are, declare them as fisher-z.",
+            stacklevel=3,
+        )

@@ -2,16 +2,23 @@
 
 import os
 import re
-from collections.abc import Iterable
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from ...utils.checks import listing
 from ...utils.names import region_key
+from ..numbers import to_number
 from ..series.discovery import without_repeats
 
 Key = tuple[str, ...]
+ID_HEADING = re.compile(
+    r"(?<![a-z])(?i:p?ids?|eid|rid|guid|sub|subj|sid|code|name|nr|no|scan|file)(?![a-z])"
+    r"|(?i:subj|participant|patient|person|proband|filename|identifier|subid|scanid)|(?<=[a-z])(Id|ID)"
+)
 _PREFIXES = ("sub", "subj", "subject")
 
 
@@ -21,6 +28,24 @@ def id_key(text: str) -> Key:
     if len(parts) > 1 and parts[0] in _PREFIXES:
         parts = parts[1:]
     return tuple(part.lstrip("0") or "0" for part in parts)
+
+
+def _joined_key(text: str) -> Key:
+    """An id without its separators, as BIDS writes it."""
+    return "", re.sub(r"^sub(j|ject)?[\W_]+|[\W_]", "", region_key(text))
+
+
+def _lookup(cells: Iterable[str], shift: int = 0) -> dict[Key, set[Key]]:
+    """The ids that each form in a file's name stands for, with `shift` added to their number."""
+    forms = defaultdict(set)
+    for cell in filter(None, cells):
+        key = id_key(cell)
+        if not shift:
+            forms[key].add(key)
+            forms[_joined_key(cell)].add(key)
+        elif key and key[-1].isdecimal():
+            forms[(*key[:-1], str(int(key[-1]) + shift))].add(key)
+    return forms
 
 
 def _candidates(name: str) -> dict[Key, int]:
@@ -36,32 +61,38 @@ def _candidates(name: str) -> dict[Key, int]:
                 continue
             for stop in range(start + 1, min(start + 6, len(words)) + 1):
                 key = id_key(" ".join(words[start:stop]))
-                found[key] = max(found.get(key, 0), len(key) + 10 * marked)
+                for form in (key, _joined_key(" ".join(words[start:stop]))):
+                    found[form] = max(found.get(form, 0), len(key) + 10 * marked)
     return found
 
 
-def _match_column(candidates: dict[Path, dict[Key, int]], keys: set[Key]) -> dict[Path, list[Key]]:
+def _match_column(
+    candidates: dict[Path, dict[Key, int]], forms: dict[Key, set[Key]]
+) -> dict[Path, list[Key]]:
     """For each file that holds one of the ids, its strongest ids."""
     matches = {}
     for path, found in candidates.items():
-        if present := {key: strength for key, strength in found.items() if key in keys}:
-            matches[path] = [key for key in present if present[key] == max(present.values())]
+        if present := {key: strength for key, strength in found.items() if key in forms}:
+            strongest = [key for key in present if present[key] == max(present.values())]
+            matches[path] = sorted(set().union(*(forms[key] for key in strongest)))
     return matches
 
 
 def match_files(
-    files: dict[Path, str], table: pd.DataFrame, columns: Iterable[str]
+    files: dict[Path, str], table: pd.DataFrame, columns: Sequence[str], is_given: bool
 ) -> tuple[str, dict[Path, Key]]:
     """Return the id column among `columns`, and the id of each file that has one."""
     candidates = {path: _candidates(name) for path, name in files.items()}
-    keys = {column: [id_key(cell) for cell in table[column]] for column in columns}
-    matches = {column: _match_column(candidates, set(ids)) for column, ids in keys.items()}
-    reach = {
-        c: len({ids[0] for ids in found.values() if len(ids) == 1}) for c, found in matches.items()
+    matches = {
+        column: _match_column(candidates, _lookup(table[column].unique())) for column in columns
     }
+    keys = {
+        column: [id_key(cell) for cell in table[column]] for column in matches if matches[column]
+    }
+    reach = {column: _reach(found) for column, found in matches.items()}
     if not any(matches.values()):
         raise ValueError(
-            f"No id in the participants table ({listing(keys, 5)}) matches a file such as "
+            f"No id in the participants table ({listing(matches, 5)}) matches a file such as "
             f"{next(iter(files.values()))!r}. Put each subject's id in its file or folder name."
         )
 
@@ -92,6 +123,9 @@ def match_files(
                 f"Columns {best!r} and {rival!r} both match the files, in different ways. "
                 "Name the id column with --id."
             )
+    if not is_given:
+        _check_is_id(table, best, matches, len(files))
+    _check_numbering(files, candidates, table[best], matches[best])
     for path, ids in matches[best].items():
         if len(ids) > 1:
             raise ValueError(
@@ -99,6 +133,60 @@ def match_files(
                 f"{best!r}. Rename the file so that it holds one id, as in sub-01."
             )
     return best, {path: ids[0] for path, ids in matches[best].items()}
+
+
+def _reach(matches: dict[Path, list[Key]]) -> int:
+    return len({ids[0] for ids in matches.values() if len(ids) == 1})
+
+
+def _check_is_id(
+    table: pd.DataFrame, column: str, matches: dict[str, dict[Path, list[Key]]], n_files: int
+) -> None:
+    """Plain numbers under another heading may match the files' numbers by chance."""
+    cells = table[column][table[column] != ""]
+    if ID_HEADING.search(column) or any(to_number(cell) is None for cell in cells):
+        return
+    named = [
+        name
+        for name in matches
+        if ID_HEADING.search(name) and table[name].nunique() > len(table) / 2
+    ]
+    if named or cells.duplicated().any() or len(matches[column]) < 0.9 * n_files:
+        doubt = f"{named[0]!r}, which does not match them, is the id" if named else "that is chance"
+        raise ValueError(
+            f"Column {column!r} matches the numbers of {len(matches[column])} of {n_files} files, "
+            f"but it seems that {doubt}. Put each subject's id in its file's name, or if this "
+            "column is the id, say so with --id."
+        )
+    warnings.warn(
+        f"Files were matched by column {column!r}, whose name is not an id's. Check it.",
+        stacklevel=2,
+    )
+
+
+def _check_numbering(
+    files: dict[Path, str],
+    candidates: dict[Path, dict[Key, int]],
+    cells: pd.Series,
+    matches: dict[Path, list[Key]],
+) -> None:
+    """Refuse files that fit the ids better when counted from 0 rather than 1, or the reverse."""
+    if len(matches) == len(files):
+        return
+    for shift in (-1, 1):
+        shifted = _match_column(candidates, _lookup(cells, shift))
+        # FSL numbers its files from 0 whatever the subjects are called.
+        is_fsl = shift < 0 and any(
+            "dr_stage" in files[path] for path in shifted.keys() - matches.keys()
+        )
+        if is_fsl or (_reach(shifted) > _reach(matches) and matches.keys() <= shifted.keys()):
+            stray = files[min(shifted.keys() - matches.keys(), default=next(iter(shifted)))]
+            raise ValueError(
+                f"The files' numbers seem off by one from column {cells.name!r}: {stray} has no "
+                "row, and they fit if each is the subject's number "
+                f"{'less' if shift < 0 else 'plus'} one. Everyone would get a neighbour's scan. "
+                "Rename the files, or add a column of the files' own numbers and name it with --id."
+            )
 
 
 def ids_from_names(files: dict[Path, str]) -> dict[Path, str]:

@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...utils.checks import listing
+from ...utils.missing import without_missing_codes
 from ...utils.names import region_key
 from ..files import reading
+from ..numbers import read_numbers, to_number
 from ..tables import (
     column_key,
     find_column,
@@ -19,9 +22,7 @@ from ..tables import (
     frame_as_text,
     read_sheets,
     to_frame,
-    to_number,
 )
-from .matching import Key, id_key
 
 _COMPARISONS: dict[str, Any] = {
     "<": operator.lt,
@@ -65,10 +66,11 @@ def _passes(table: pd.DataFrame, condition: str) -> pd.Series:
         )
     cells, sign, value = table[find_column(table.columns, parts[1])], parts[2], parts[3]
     if sign in _COMPARISONS:
-        limit = to_number(value)
-        if wrong := [text for text in (value, *cells) if text and to_number(text) is None]:
+        numbers = read_numbers([value]) + read_numbers(cells.tolist())
+        if wrong := [text for text, n in zip((value, *cells), numbers, strict=True) if n is None]:
             raise ValueError(f"{condition!r} compares numbers, but {wrong[0]!r} is not one.")
-        return cells.map(lambda c: bool(c) and _COMPARISONS[sign](to_number(c), limit)).astype(bool)
+        known = without_missing_codes(np.array(numbers[1:]), str(cells.name))
+        return pd.Series(_COMPARISONS[sign](known, numbers[0]), index=cells.index)
     chosen = is_among(cells, value.split(","))
     return ~chosen & (cells != "") if sign == "!=" else chosen
 
@@ -102,20 +104,18 @@ def _value_key(value: Any) -> Any:
     return region_key(value) if number is None else number
 
 
-def rows_by_id(table: pd.DataFrame, id_column: str, wanted: set[Key]) -> dict[Key, int]:
-    """Each id's first line. Rows that repeat a `wanted` id must agree."""
-    lines: dict[Key, int] = {}
+def first_lines(table: pd.DataFrame, id_column: str, keys: Mapping[int, Any]) -> dict[Any, int]:
+    """The first line of each key, given some lines' keys. Rows that repeat a key must agree."""
+    lines: dict[Any, int] = {}
     compared = [c != id_column and not c.startswith("Unnamed: ") for c in table.columns]
-    for line, cell in table[id_column].items():
-        first = lines.setdefault(id_key(cell), line)
-        if first == line or id_key(cell) not in wanted:
+    for line, key in keys.items():
+        if (first := lines.setdefault(key, line)) == line:
             continue
-        pair = table.loc[[first, line], compared]
-        for column, (a, b) in pair.items():
+        for column, (a, b) in table.loc[[first, line], compared].items():
             if _value_key(a) != _value_key(b):
                 raise ValueError(
-                    f"Subject {cell} is on lines {first} and {line} of the participants table, "
-                    f"with {column} {a!r} and {b!r}. Correct the table, or choose rows with "
-                    "--where."
+                    f"Subject {table.at[line, id_column]} is on lines {first} and {line} of the "
+                    f"participants table, with {column} {a!r} and {b!r}. Correct the table, choose "
+                    "rows with --where, or name each row's session in a column session_id."
                 )
     return lines

@@ -4,8 +4,9 @@ import fnmatch
 import glob
 import os
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +14,49 @@ from ...utils.checks import listing
 from ..files import stem, suffix
 from .formats import SERIES_SUFFIXES
 
-_NOT_SERIES = re.compile(
-    r"desc-confounds|_confounds|^roi(correlation|_orderkey|_centerofmass)|^(participants|readme)"
-    r"|_(xfm|events|motion|outliers|relmat|scans|sessions|qc|design|mixing|dseg|probseg|physio"
-    r"|matrix|mask|boldref|t1w)$",
+_NOT_DATA = re.compile(
+    r"desc-confounds|_confounds|^roi(_orderkey|_centerofmass)|^(participants|readme)"
+    r"|_(xfm|events|motion|outliers|scans|sessions|qc|design|mixing|dseg|probseg|physio"
+    r"|mask|boldref|t1w)$|stat-coverage",
     re.I,
 )
-_NAMED_SERIES = re.compile(r"time_?series|roisignals|_rois_|\.ptseries\.", re.I)
+_NAMED_SERIES = re.compile(
+    r"time_?series|roisignals|_rois_|\.ptseries\.|^roi_subject|\.netts$", re.I
+)
+_NAMED_MATRIX = re.compile(
+    r"^roicorrelation|^resultsroi_|_(relmat|conmat|matrix)\.|\.pconn\.", re.I
+)
+# Where a pipeline writes several kinds of matrix, the names of those that were not asked for.
+_OTHER_KINDS = {
+    "correlation": "covariance|fisher|partial",
+    "covariance": "correlation|fisher|partial",
+    "fisher-z": "^(?!.*fisher)",
+}
 _REPEAT = re.compile(
-    r"(?<![a-z0-9])(?:(?:run|ses|dir)-[a-z0-9]+|(?:run|ses|session|scan|rest)[-_]?\d+)(?![a-z0-9])",
+    r"(?<![a-z0-9])(?<!sub-)(?:(?:run|ses|dir)-[a-z0-9]+|acq-(?:lr|rl|ap|pa)"
+    r"|(?<!task-)rest\d?(?:_7t)?_(?:lr|rl|ap|pa)|(?<!task-)(?:run|ses|session|scan|rest)[-_]?\d+)(?![a-z0-9])"
+    r"|(?<=task-rest)\d(?![a-z0-9])",
     re.I,
+)
+_PROCESSING = (
+    "task seg atlas desc feature setting space stat rec proc res echo part meas fwhm smooth variant"
 )
 _VARIANT = re.compile(
-    r"(?<![a-z0-9])(task-|seg-|atlas-|desc-|feature-|setting-|space-|stat-|(?<=_)rois_(?!sub|\d))([a-z0-9+]+)",
-    re.I,
+    rf"(?<![a-z0-9])((?:{_PROCESSING.replace(' ', '|')})-|(?<=_)rois_(?!sub|\d))([a-z0-9+]+)", re.I
 )
+
+
+MATRICES_HINT = "To study connectivity matrices, give --matrices and --n-times."
 
 
 def is_image(path: Path) -> bool:
     return suffix(path) == ".nii"
 
 
-def find_files(source: Any, match: Sequence[str], skip: Sequence[Any]) -> dict[Path, str]:
-    """The series files, each with its name below their common folder, without extension."""
+def find_files(
+    source: Any, match: Sequence[str], skip: Sequence[Any], matrices: str | None = None
+) -> dict[Path, str]:
+    """The files of series, or of that kind of `matrices`, each with its name below their folder."""
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     others = {Path(path).resolve() for path in skip if isinstance(path, str | os.PathLike)}
     found = [path for item in sources for path in _expand(Path(item).expanduser())]
@@ -44,14 +65,27 @@ def find_files(source: Any, match: Sequence[str], skip: Sequence[Any]) -> dict[P
         path
         for path in paths
         if (suffix(path) in SERIES_SUFFIXES or is_image(path))
-        and not _NOT_SERIES.search(stem(path))
-        and not re.search(r"\.(d|p)(scalar|conn|label)\.nii|\.dtseries\.nii", path.name)
+        and not _NOT_DATA.search(stem(path))
+        and not re.search(r"\.(d|p)(scalar|label)\.nii|\.d(tseries|conn)\.nii", path.name)
     ]
+    named = [path for path in usable if _NAMED_MATRIX.search(path.name)]
+    if matrices:
+        usable = (
+            named
+            or [p for p in usable if not is_image(p) and not _NAMED_SERIES.search(p.name)]
+            or usable
+        )
+        usable = [
+            p for p in usable if not re.search(_OTHER_KINDS[matrices], p.name, re.I)
+        ] or usable
+    else:
+        usable = sorted(set(usable) - set(named))
     if not usable:
         raise ValueError(
-            f"No time series were found in {listing(sources, 3)}. Supported: .1D, .tsv, "
-            ".csv, .txt, "
-            ".npy, .npz, .mat, .ptseries.nii and 4-D NIfTI; confounds and matrices are passed over."
+            f"No {'matrices' if matrices else 'time series'} were found in {listing(sources, 3)}. "
+            "Supported: .1D, .tsv, .csv, .txt, .netts, .npy, .npz, .mat, parcellated CIFTI and 4-D "
+            "NIfTI; confounds and matrices are passed over"
+            + (f". {MATRICES_HINT}" if named else ".")
         )
     root = Path(os.path.commonpath([path.parent for path in usable]))
     if re.match("sub-", root.parent.name, re.I) or re.match("sub-", root.name, re.I):
@@ -62,7 +96,10 @@ def find_files(source: Any, match: Sequence[str], skip: Sequence[Any]) -> dict[P
             f"None of the {len(usable)} files matches {listing(map(repr, match))}. "
             f"They have names such as {usable[0].relative_to(root)}."
         )
-    return {p: p.with_name(stem(p)).relative_to(root).as_posix() for p in _likeliest(chosen)}
+    return {
+        p: p.with_name(stem(p)).relative_to(root).as_posix()
+        for p in (chosen if matrices else _likeliest(chosen))
+    }
 
 
 def _expand(item: Path) -> list[Path]:
@@ -109,16 +146,79 @@ def without_repeats(name: str) -> str:
 
 
 def check_one_variant(names: Sequence[str]) -> None:
-    values = defaultdict(set)
-    for name in names:
-        for key, value in _VARIANT.findall(name.rpartition("/")[2]):
-            values[key.lower().replace("atlas-", "seg-")].add(key + value)
-    mixed = [sorted(found) for found in values.values() if len({v.lower() for v in found}) > 1]
+    """Refuse files whose names show that they were processed in different ways."""
+    found = [
+        {
+            key.lower().replace("atlas-", "seg-"): key + value
+            for key, value in _VARIANT.findall(_REPEAT.sub("", name.rpartition("/")[2]))
+        }
+        for name in names
+    ]
+    mixed = []
+    for key in sorted(set().union(*found)):
+        values = {file.get(key, f"no {key.rstrip('-_')}") for file in found}
+        if len({value.lower() for value in values}) > 1:
+            mixed.append(sorted(values, key=lambda value: (value.startswith("no "), value)))
     if mixed:
         raise ValueError(
-            f"The files mix {'; and '.join(listing(found) for found in mixed)}, which must not be "
-            f"pooled. Choose one, as in {' '.join(f'--match {found[0]}' for found in mixed)}."
+            f"The files mix {'; and '.join(listing(values) for values in mixed)}, which must not "
+            f"be pooled. Choose one, as in {' '.join(f'--match {values[0]}' for values in mixed)}."
         )
+
+
+def entities(name: str) -> dict[str, str]:
+    """The key-value pairs of a BIDS name, in lower case."""
+    return dict(re.findall(r"(?<![a-z0-9])([a-z]+)-([a-z0-9+]+)", name.lower()))
+
+
+def warn_of_acquisitions(names: Mapping[str, Sequence[str]], by_session: bool) -> None:
+    """Name each other entity in which the subjects' files differ, as sites' often do."""
+    found = [[e for e in map(entities, files) if "sub" in e] for files in names.values()]
+    keys = {key for files in found for file in files for key in file} - {
+        "sub",
+        "den",
+        *_PROCESSING.split(),
+    }
+    for key in sorted(keys - {"ses"} if by_session else keys):
+        kinds = Counter(
+            " + ".join(sorted({f"{key}-{file[key]}" for file in files if key in file}))
+            or f"no {key}"
+            for files in found
+        )
+        if len(kinds) > 1:
+            counts = listing(f"{kind} ({n})" for kind, n in kinds.most_common())
+            warnings.warn(
+                f"The subjects' files differ in {key}: {counts}. "
+                "If that goes with the groups, adjust for it or choose one with --match.",
+                stacklevel=3,
+            )
+
+
+def companions(paths: Iterable[Path], ending: str) -> dict[Path, Path]:
+    """For each file that has one, the file beside it that ends so and describes the same run."""
+    by_folder: dict[Path, dict[str | None, list[tuple[dict[str, str], Path]]]] = {}
+    found = {}
+    for path in paths:
+        if path.parent not in by_folder:
+            by_folder[path.parent] = defaultdict(list)
+            for other in path.parent.iterdir():
+                if re.search(ending, other.name):
+                    run = {
+                        key: value for key, value in entities(other.name).items() if key != "desc"
+                    }
+                    by_folder[path.parent][run.get("sub")].append((run, other))
+        own = entities(path.name)
+        fitting = [
+            (len(run), other)
+            for run, other in by_folder[path.parent][own.get("sub")]
+            # XCP-D also describes a subject's runs joined, which fits none of them.
+            if run
+            and run.items() <= own.items()
+            and all(key in run for key in ("run", "ses") if key in own)
+        ]
+        if fitting:
+            found[path] = max(fitting)[1]
+    return found
 
 
 def distinct_runs(files: dict[Path, str], subject: str) -> list[Path]:
@@ -144,3 +244,17 @@ def distinct_runs(files: dict[Path, str], subject: str) -> list[Path]:
         if re.search(pattern, files[path])
     }
     return sorted(path for name, path in runs.items() if name not in joined)
+
+
+def words_that_match(source: Any, match: Sequence[str], matrices: str | None) -> list[str]:
+    """Those words of an earlier choice that some of these files hold; a warning names the rest."""
+    kept = []
+    for word in match:
+        try:
+            find_files(source, [word], [], matrices)
+            kept.append(word)
+        except ValueError:
+            warnings.warn(
+                f"The model's files were chosen by {word!r}, which none of these has.", stacklevel=3
+            )
+    return kept

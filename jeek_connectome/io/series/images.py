@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,24 +10,46 @@ from typing import Any
 import joblib
 import nibabel as nib
 import numpy as np
+from sklearn import config_context
 
 from ...atlas import Atlas
 from ...utils.checks import Array
 from ..atlases.images import load_image
 from ..files import reading, replacing
+from .discovery import companions, entities
 
 DENOISING = ("auto", "none", "simple", "scrubbing", "compcor")
+
+
+_OWN_SPACES = {"t1w", "t2w", "anat", "fsnative", "individual", "native", "orig", "scanner"}
+_OWN_SPACES |= {"func", "run", "boldref", "sbref", "bold", "subject"}
+DEFAULT_RADIUS = 5.0
 
 
 def default_cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jeek_connectome"
 
 
-def confounds_file(path: Path) -> Path | None:
-    """The fMRIPrep confounds beside an image."""
-    run = re.split(r"_(?:space|res|desc)-|_bold", path.name)[0]
-    names = (f"{run}_desc-confounds_{ending}.tsv" for ending in ("timeseries", "regressors"))
-    return next((path.with_name(name) for name in names if path.with_name(name).is_file()), None)
+def confounds_files(paths: Iterable[Path]) -> dict[Path, Path]:
+    """The fMRIPrep confounds beside each image."""
+    return companions(paths, r"_desc-confounds_(timeseries|regressors)\.tsv$")
+
+
+def check_space(paths: Iterable[Path], atlas: Atlas, atlas_space: str | None) -> None:
+    """Refuse images in a subject's own space, unless the atlas is said to be in it."""
+    declared = (atlas_space or entities(atlas.name).get("space", "")).lower()
+    for path in paths:
+        # fMRIPrep names every space but the scan's own.
+        space = entities(path.name).get(
+            "space", "native" if "_desc-preproc_bold" in path.name else ""
+        )
+        if space in _OWN_SPACES and space != declared:
+            raise ValueError(
+                f"{path.name} is in its subject's own space ({space}), where a standard atlas "
+                "would cut the wrong regions. Choose images in the atlas's space, as in --match "
+                "'space-MNI*', or if the atlas is in this space, say so with --atlas-space "
+                f"{space}."
+            )
 
 
 @dataclass(frozen=True)
@@ -35,8 +58,9 @@ class Extractor:
 
     atlas: Atlas
     denoise: str
-    radius: float
+    radius: float | None  # None: the atlas's own
     cache: Path
+    confounds: Mapping[Path, Path]
 
     def __post_init__(self) -> None:
         if self.atlas.image is None and (self.atlas.coords is None or self.atlas.is_parcellation):
@@ -50,10 +74,11 @@ class Extractor:
         import nilearn
 
         with reading(path):
-            inputs = [file for file in (path, confounds_file(path)) if file]
+            inputs = [file for file in (path, self.confounds.get(path)) if file]
             stamps = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in inputs]
             image = self.atlas.image
-            regions = (self.atlas.coords, self.atlas.codes, image and np.asarray(image.dataobj))
+            voxels = image and (np.asarray(image.dataobj), image.affine)
+            regions = (self.atlas.coords, self.atlas.codes, self.atlas.radii, voxels)
             key = joblib.hash((stamps, regions, self.denoise, self.radius, nilearn.__version__))
             target = self.cache / f"{key}.npy"
             series = None if target.exists() else self._extract(path)
@@ -66,24 +91,28 @@ class Extractor:
         image = load_image(path)
         if image.ndim != 4:
             raise ValueError(f"has shape {image.shape}, and is not a 4-D series.")
-        masker, present = self._masker(image)
-        if not present.any():
+        maskers = self._maskers(image)
+        if not any(present.any() for _, present in maskers):
             raise ValueError(
                 f"does not overlap atlas {self.atlas.name!r}. Check that both are in one space."
             )
         # Maskers average in the image's own type, which would round integers.
         values = np.asarray(image.dataobj)
         values = values.astype(np.result_type(values, np.float32), copy=False)
-        signals = masker.fit_transform(nib.Nifti1Image(values, image.affine)).astype(float)
-        varies = np.ptp(signals, axis=0) > 0
-        if self.denoise != "none":
-            signals = _denoised(signals, path, self.denoise)
-        series = np.full((len(signals), len(self.atlas)), np.nan)
-        series[:, present] = np.where(varies, signals, np.nan)
-        return series
+        image, series = (
+            nib.Nifti1Image(values, image.affine),
+            np.zeros((image.shape[3], len(self.atlas))),
+        )
+        with config_context(transform_output="default"):
+            for masker, present in maskers:
+                series[:, present] = masker.fit_transform(image)
+            varies = np.ptp(series, axis=0) > 0
+            if self.denoise != "none":
+                series = _denoised(series, path, self.confounds.get(path), self.denoise)
+        return np.where(varies, series, np.nan)
 
-    def _masker(self, image: Any) -> tuple[Any, Any]:
-        """A masker for the regions that the image's grid holds, and which those are."""
+    def _maskers(self, image: Any) -> list[tuple[Any, Any]]:
+        """Maskers for the regions that the image's grid holds, each with the regions that it reads."""
         from nilearn.image import resample_to_img
         from nilearn.maskers import NiftiLabelsMasker, NiftiMapsMasker, NiftiSpheresMasker
 
@@ -91,8 +120,17 @@ class Extractor:
         if atlas.image is None:
             voxels = np.rint(nib.affines.apply_affine(np.linalg.inv(image.affine), atlas.coords))
             present = ((voxels >= 0) & (voxels < image.shape[:3])).all(axis=1)
-            seeds = np.asarray(atlas.coords)[present]
-            return NiftiSpheresMasker(seeds, self.radius, allow_overlap=True, **options), present
+            radii = np.broadcast_to(self.radius or atlas.radii or DEFAULT_RADIUS, len(atlas))
+            parts = {float(radius): present & (radii == radius) for radius in radii[present]}
+            return [
+                (
+                    NiftiSpheresMasker(
+                        np.asarray(atlas.coords)[part], radius, allow_overlap=True, **options
+                    ),
+                    part,
+                )
+                for radius, part in parts.items()
+            ]
         is_maps = atlas.image.ndim == 4
         source = nib.Nifti1Image(
             np.asarray(atlas.image.dataobj, dtype=np.float32), atlas.image.affine
@@ -101,23 +139,33 @@ class Extractor:
         data = np.asarray(grid.dataobj)
         if is_maps:
             present = data.any(axis=(0, 1, 2))
-            return NiftiMapsMasker(
-                nib.Nifti1Image(data[..., present], image.affine), **options
-            ), present
+            return [
+                (
+                    NiftiMapsMasker(nib.Nifti1Image(data[..., present], image.affine), **options),
+                    present,
+                )
+            ]
         codes = np.array(atlas.codes)
         labels = nib.Nifti1Image(
             np.where(np.isin(data, codes), data, 0).astype(np.int32), image.affine
         )
-        return NiftiLabelsMasker(labels, **options), np.isin(codes, data)
+        return [(NiftiLabelsMasker(labels, **options), np.isin(codes, data))]
 
 
-def _denoised(signals: Array, path: Path, strategy: str) -> Array:
+def _denoised(signals: Array, path: Path, table: Path | None, strategy: str) -> Array:
     from nilearn.interfaces.fmriprep import load_confounds_strategy
     from nilearn.signal import clean
 
-    if confounds_file(path) is None:
+    if table is None:
         raise ValueError("has no fMRIPrep confounds file beside it. Add it, or use --denoise none.")
-    confounds, kept = load_confounds_strategy(str(path), denoise_strategy=strategy)
+    if re.search("aroma|denoised", path.name, re.I):
+        raise ValueError(
+            f"is denoised already, and {strategy!r} would bring noise back. Use --denoise none, or "
+            "choose the images before denoising with --match desc-preproc."
+        )
+    # nilearn finds the table from an image's name, which it accepts in one form only.
+    usual = table.with_name(re.sub(r"_desc-confounds_.*", "_desc-preproc_bold.nii.gz", table.name))
+    confounds, kept = load_confounds_strategy(str(usual), denoise_strategy=strategy)
     if len(confounds) != len(signals):
         raise ValueError(
             f"has {len(signals)} volumes but its confounds have {len(confounds)} rows."

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...atlas import Atlas
+from ...atlas import Atlas, loose_key, merged_hemispheres, networks_in_names
 from ...utils.checks import Array, check_region_count, listing
 from ...utils.names import region_key
+from ..atlases.agreement import check_foreign_names
 from .text import Grid
 
 ORIENTATIONS = ("auto", "time-by-regions", "regions-by-time")
@@ -48,7 +49,7 @@ def _numbers(names: Names) -> list[int] | None:
     return [int(match[1]) for match in found if match] if all(found) else None
 
 
-def _is_count(names: Names | None) -> bool:
+def is_count(names: Names | None) -> bool:
     """Whether names only count the lines, from 0 or from 1, and so identify nothing."""
     return names is not None and any(
         names == tuple(map(str, range(start, start + len(names)))) for start in (0, 1)
@@ -63,11 +64,17 @@ class Layout:
     regions_in_rows: bool = False
     usual_header: Names | None = None  # the order that stands for the atlas's, if names differ
     counts_from_zero: bool = False
+    margin: int = 0  # empty lines before the first region, from a separator that starts each row
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
         listings = (self.atlas.aliases, self.atlas.names)
         return {region_key(name): i for names in listings for i, name in enumerate(names)}
+
+    @cached_property
+    def _by_loose_name(self) -> dict[tuple[int, str], int]:
+        keys = {loose_key(name): i for i, name in enumerate(self.atlas.names)}
+        return keys if len(keys) == len(self.atlas) else {}
 
     @cached_property
     def _known(self) -> dict[Names, Array | None]:
@@ -92,13 +99,17 @@ class Layout:
         if names is None:
             return None
         if names not in self._known:
-            counts = _is_count(names) and set(map(int, names)) != set(self.atlas.codes or ())
+            counts = is_count(names) and set(map(int, names)) != set(self.atlas.codes or ())
             self._known[names] = None if counts else self._identify(names)
         return self._known[names]
 
     def _identify(self, names: Names) -> Array | None:
         if (numbers := _numbers(names)) is None:
-            regions = np.array([self._by_name.get(region_key(name), -2) for name in names])
+            loose = [self._by_loose_name.get(loose_key(name), -2) for name in names]
+            regions = np.array(list(map(self._by_name.get, map(region_key, names), loose)))
+            networks = networks_in_names(names)
+            if (regions < 0).any() and networks and networks == networks_in_names(self.atlas.names):
+                return None  # another release of Schaefer's names, for the same parcels in order
         else:
             by_position = self.counts_from_zero and 0 not in self._codes
             codes = range(len(self.atlas)) if by_position else self._codes
@@ -114,15 +125,14 @@ class Layout:
 
     def fits(self, axis: Axis) -> bool:
         n_regions = len(self.atlas)
-        return axis.filled <= n_regions <= axis.length or (
-            axis.length == n_regions + len(self.atlas.stray_codes)
-        )
+        filled, length = axis.filled - self.margin, axis.length - self.margin
+        return filled <= n_regions <= length or length == n_regions + len(self.atlas.stray_codes)
 
     def regions(self, file: Outline) -> Array:
         """The atlas position of each line along the region axis, or -1 for one to drop."""
         axis, atlas = self.region_axis(file), self.atlas
         regions = self.identify(axis.names)
-        if regions is None and axis.names and self.usual_header and not _is_count(axis.names):
+        if regions is None and axis.names and self.usual_header and not is_count(axis.names):
             regions = self._by_usual_header(axis.names)
         if regions is None:
             return self._by_position(file)
@@ -162,9 +172,8 @@ class Layout:
         if not self.fits(axis):
             turned = self.fits(file.columns if self.regions_in_rows else file.rows)
             raise ValueError(
-                f"has {axis.length} regions (in its "
-                f"{'rows' if self.regions_in_rows else 'columns'}) "
-                f"but atlas {atlas.name!r} has {len(atlas)}. "
+                f"has {file.rows.length} rows and {file.columns.length} columns, but atlas "
+                f"{atlas.name!r} has {len(atlas)} regions. "
                 + (
                     "If it lies the other way round from the rest, transpose it."
                     if turned
@@ -172,13 +181,15 @@ class Layout:
                     "this subject."
                 )
             )
-        regions = np.full(axis.length, -1)
-        if axis.filled <= len(atlas) and axis.length != len(atlas) + len(atlas.stray_codes):
+        regions = np.full(axis.length - self.margin, -1)
+        if axis.filled - self.margin <= len(atlas) and len(regions) != len(atlas) + len(
+            atlas.stray_codes
+        ):
             regions[: len(atlas)] = np.arange(len(atlas))
         else:
             in_order = sorted([*self._codes, *atlas.stray_codes])
             regions[~np.isin(in_order, atlas.stray_codes)] = np.arange(len(atlas))
-        return regions
+        return np.pad(regions, (self.margin, 0), constant_values=-1)
 
 
 def arrange(values: Array, regions_in_rows: bool, regions: Array, n_regions: int) -> Array:
@@ -193,21 +204,33 @@ def arrange(values: Array, regions_in_rows: bool, regions: Array, n_regions: int
 
 def decide_layout(files: list[Outline], atlas: Atlas | None, orientation: str) -> Layout:
     """One layout for the whole cohort. Without an atlas, the regions are the files' own."""
+    # Where every file starts each row with a separator, the first column is no region, nor a frame.
+    has_margin = all(file.columns.blank[0] and file.columns.names is None for file in files)
+    margin = int(
+        has_margin and (atlas is None or min(f.columns.length for f in files) > len(atlas))
+    )
+    merged = atlas and merged_hemispheres(atlas)
+    if merged and all(len(merged) in (f.rows.length, f.columns.length) for f in files):
+        atlas = merged
     in_rows = orientation == "regions-by-time"
     if orientation == "auto":
         in_rows = _regions_are_rows(files, atlas)
+    margin *= not in_rows
     axes = [file.rows if in_rows else file.columns for file in files]
-    headers = Counter(axis.names for axis in axes if axis.names and not _is_count(axis.names))
+    headers = Counter(axis.names for axis in axes if axis.names and not is_count(axis.names))
     from_zero = any("0" in names for names in {axis.names for axis in axes} if names)
     if atlas is None:
-        atlas = _atlas_of_files(axes, headers, from_zero)
+        atlas = _atlas_of_files([axis.length - margin for axis in axes], headers, from_zero)
     plain = Layout(atlas, in_rows, None, from_zero)
     foreign = [
         names
         for names, _ in headers.most_common()
         if plain.identify(names) is None and len(names) - len(atlas) in (0, len(atlas.stray_codes))
     ]
-    return Layout(atlas, in_rows, _in_number_order(foreign[0]) if foreign else None, from_zero)
+    usual = _in_number_order(foreign[0]) if foreign else None
+    if headers:
+        check_foreign_names(usual or next(iter(headers))[:1], atlas)
+    return Layout(atlas, in_rows, usual, from_zero, margin)
 
 
 def _in_number_order(names: Names) -> Names:
@@ -217,10 +240,8 @@ def _in_number_order(names: Names) -> Names:
     return tuple(sorted(names, key=lambda name: [int(n) for n in re.findall(r"\d+", name)]))
 
 
-def _atlas_of_files(axes: list[Axis], headers: Counter[Names], from_zero: bool) -> Atlas:
-    names: Sequence[str] = [
-        str(i) for i in range(Counter(a.length for a in axes).most_common(1)[0][0])
-    ]
+def _atlas_of_files(lengths: list[int], headers: Counter[Names], from_zero: bool) -> Atlas:
+    names: Sequence[str] = [str(i) for i in range(Counter(lengths).most_common(1)[0][0])]
     codes = None
     if headers and not from_zero:
         names = list(
@@ -234,7 +255,7 @@ def _atlas_of_files(axes: list[Axis], headers: Counter[Names], from_zero: bool) 
             codes = sorted(set(codes))
             names = [f"Region {code}" for code in codes]
     check_region_count(len(names), "The first file")
-    return Atlas(names, codes=codes, name="of the files")
+    return Atlas(names, networks=networks_in_names(names), codes=codes, name="of the files")
 
 
 def _regions_are_rows(files: list[Outline], atlas: Atlas | None) -> bool:
@@ -250,7 +271,7 @@ def _regions_are_rows(files: list[Outline], atlas: Atlas | None) -> bool:
     layout = Layout(atlas)
 
     def evidence(axis: Axis, is_header: bool) -> int:
-        regions = None if _is_count(axis.names) else layout.identify(axis.names)
+        regions = None if is_count(axis.names) else layout.identify(axis.names)
         # Numbers down the side may count frames, with gaps where some were censored.
         if regions is not None and (is_header or is_text(axis.names) or (regions >= 0).all()):
             return 3 if is_header or is_text(axis.names) or layout.fits(axis) else 0

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...utils.checks import Array
 from ...utils.parallel import batches, parallel_map
-from ...utils.signals import centre, is_connectivity_matrix
-from .discovery import is_image
+from ...utils.signals import MIN_TIME_POINTS, centre, is_connectivity_matrix
+from ..files import reading
+from .discovery import MATRICES_HINT, is_image
 from .formats import read_grid
 from .images import Extractor
 from .layout import Outline, arrange, outline
@@ -57,10 +59,38 @@ def _inspect(
     except ValueError as error:
         return Inspection(path, error=str(error))
     if is_connectivity_matrix(grid.values):
-        return Inspection(path, error=f"{path}: is a symmetric matrix, not a time series.")
+        return Inspection(
+            path,
+            error=f"{path}: is a symmetric matrix or a triangle, not a time series. {MATRICES_HINT}",
+        )
     faults = (_fault(grid.values, path), _fault(grid.values.T, path))
-    fingerprint = hashlib.blake2b(grid.values.tobytes(), digest_size=16).digest()
-    return Inspection(stored, outline(grid), grid.values if keep else None, "", faults, fingerprint)
+    return Inspection(
+        stored, outline(grid), grid.values if keep else None, "", faults, fingerprint(grid.values)
+    )
+
+
+def fingerprint(values: Array) -> bytes:
+    return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).digest()
+
+
+def flagged_frames(outliers: Path, n_frames: int) -> Array | None:
+    """The frames that XCP-D's table flags, unless the series already lacks them."""
+    with reading(outliers):
+        table = pd.read_csv(outliers, sep="\t").filter(
+            regex="^(framewise_displacement|denoising)$|outlier"
+        )
+        if table.empty or not table.isin([0, 1]).all(axis=None):
+            raise ValueError(
+                "has no column framewise_displacement of 0 and 1, so its flags cannot be read."
+            )
+        flags = table.to_numpy().any(axis=1)
+        if n_frames not in (len(flags), np.count_nonzero(~flags)):
+            raise ValueError(
+                f"keeps {(~flags).sum()} of {len(flags)} frames, but its series has {n_frames}."
+            )
+        if np.count_nonzero(~flags) < MIN_TIME_POINTS:
+            raise ValueError("flags nearly every frame. Exclude this run.")
+    return np.flatnonzero(flags) if n_frames == len(flags) and flags.any() else None
 
 
 def _fault(series: Array, path: Path) -> str:
@@ -80,6 +110,7 @@ class StoredSeries:
     regions_in_rows: bool
     n_regions: int
     encoding: str | None
+    flagged: tuple[Array | None, ...] | None = None  # for each file, the frames to censor
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         grids = [read_grid(path, self.encoding).values for path, _ in self.runs]
@@ -91,6 +122,8 @@ class StoredSeries:
             arrange(values, self.regions_in_rows, regions, self.n_regions)
             for values, (_, regions) in zip(grids, self.runs, strict=True)
         ]
+        for i, frames in enumerate(self.flagged or ()):
+            runs[i] = runs[i] if frames is None else np.delete(runs[i], frames, axis=0)
         if len(runs) == 1:
             return runs[0]
         series, observed = zip(*(centre(run, self.subject_id) for run in runs), strict=True)

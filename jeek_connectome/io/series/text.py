@@ -9,16 +9,8 @@ import numpy as np
 
 from ...utils.checks import Array
 from ..files import read_text
-from ..tables import (
-    MISSING,
-    Row,
-    column_key,
-    find_delimiter,
-    is_remark,
-    split_cells,
-    split_hint,
-    to_number,
-)
+from ..numbers import MISSING, thousands_mark, to_number
+from ..tables import Row, column_key, find_delimiter, is_remark, split_cells, split_hint
 
 _INDEX_HEADINGS = re.compile(
     r"|unnamed:_0|index|t|tr|time(_?point|_?\(?s(ec)?\)?)?|frame|vol(ume)?|scan|file|sub_brick"
@@ -33,11 +25,13 @@ class Grid(NamedTuple):
     rows: list[str] | None = None
 
 
-def read_text_grid(path: Path, encoding: str | None = None) -> Grid:
+def read_text_grid(path: Path, encoding: str | None = None, matrices: bool = False) -> Grid:
     text, hint = split_hint(read_text(path, encoding))
-    lines = text.split("\n")
+    lines = _without_afni_columns(text.split("\n"))
     delimiter = hint or find_delimiter(lines[:12]) or find_delimiter(lines[:3])
     start = next((i for i, line in enumerate(lines) if _is_data(line, delimiter)), None)
+    if matrices and (bare := _ragged_or_flat(lines)) is not None:
+        return Grid(bare)
     if start is None:
         raise ValueError("holds no rows of numbers. Check that it is a time series.")
     try:
@@ -50,6 +44,53 @@ def read_text_grid(path: Path, encoding: str | None = None) -> Grid:
     if header is None and corner is not None and _is_numbering(values[0], values[1:]):
         header, values, rows = [corner, *_as_names(values[0])], values[1:], rows and rows[1:]
     return _split_names(values, header, rows)
+
+
+def _without_afni_columns(lines: list[str]) -> list[str]:
+    """From 3dROIstats' output, the regions' means alone."""
+    if not re.match(r"File\s+Sub-brick\s", lines[0]):
+        return lines
+    header = lines[0].split()[2:]
+    prefix = next((p for p in ("Mean_", "NZMean_") if any(h.startswith(p) for h in header)), None)
+    if prefix is None:
+        raise ValueError("is from 3dROIstats, but holds no means. Write it without -nomeanout.")
+    kept = [i for i, name in enumerate(header) if name.startswith(prefix)]
+    names = [re.sub(r"^(?=\d+$)", "#", header[i].removeprefix(prefix)) for i in kept]
+    rows = [
+        line.split("\t", 2)[-1].split() if "\t" in line else line.split()[2:] for line in lines[1:]
+    ]
+    # A line of another length stays as it is, to be named as ragged.
+    rows = [[cells[i] for i in kept] if len(cells) == len(header) else cells for cells in rows]
+    return ["\t".join(cells) for cells in (names, *rows)]
+
+
+def _ragged_or_flat(lines: list[str]) -> Array | None:
+    """A bare triangle whose lines grow or shrink by one, or a bare vector; else None."""
+    rows = [
+        re.split(r"[\s,;]+", x)
+        for line in lines
+        if (x := line.strip(" \t,;")) and not is_remark(line)
+    ]
+    lengths, size = [len(cells) for cells in rows], len(rows)
+    is_flat = size == 1 or set(lengths) == {1}
+    if not rows or not (is_flat or sorted(lengths) == list(range(1, size + 1))):
+        return None
+    try:
+        numbers = [np.array(cells, dtype=float) for cells in rows]
+    except ValueError:
+        return None
+    if is_flat:
+        return np.concatenate(numbers)
+    triangle = np.zeros((size, size))
+    triangle[(np.tril_indices if lengths[0] == 1 else np.triu_indices)(size)] = np.concatenate(
+        numbers
+    )
+    diagonal = np.nan_to_num(triangle.diagonal(), nan=0)
+    if (diagonal == diagonal[0]).all() or np.abs(triangle).max() == diagonal.max() > 1:
+        return triangle
+    return np.pad(
+        triangle, ((1, 0), (0, 1)) if lengths[0] == 1 else ((0, 1), (1, 0))
+    )  # it has no diagonal
 
 
 def _is_data(line: str, delimiter: str | None) -> bool:
@@ -91,6 +132,11 @@ def _parse_cells(rows: list[Row]) -> tuple[Array, list[str] | None, str | None]:
         raise ValueError(
             f"has a comma in a number on line {marked[','][0]} and a point on line "
             f"{marked['.'][0]}. Write numbers with one decimal mark and no thousands separator."
+        )
+    if marked[","] and thousands_mark([cell for _, cells in rows for cell in cells[named:]]):
+        raise ValueError(
+            f"has a comma on line {marked[','][0]} that seems to mark thousands. Write numbers "
+            "without it."
         )
     return values, first if named else None, first[0] if named else None
 

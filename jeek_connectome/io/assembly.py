@@ -1,0 +1,245 @@
+"""From a roster's files to its subjects' series or matrices, naming each unusable file."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..atlas import Atlas
+from ..utils.checks import Array, check_count, check_memory, check_number, listing
+from ..utils.missing import without_missing_codes
+from ..utils.signals import MIN_TIME_POINTS
+from .files import suffix
+from .matrices.covariance import Covariance, check_not_partial
+from .matrices.files import MatrixSource, StoredMatrix, inspect_matrices
+from .matrices.stacks import N_PROBED
+from .numbers import read_numbers
+from .participants.roster import Roster
+from .series.discovery import companions, is_image
+from .series.images import Extractor, check_space, confounds_files, default_cache
+from .series.layout import Layout, decide_layout
+from .series.runs import Inspection, StoredSeries, flagged_frames, inspect_files
+from .tables import find_column
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How files are read: the arguments of `load_cohort`."""
+
+    orientation: str
+    encoding: str | None
+    denoise: str
+    radius: float | None
+    atlas_space: str | None
+    matrices: str | None
+    n_times: int | str | None
+    triangle: str
+    skip_bad: bool
+    cache_dir: Any
+    lazy: bool
+    n_jobs: int | None
+    progress: str | None
+
+
+class Subjects(NamedTuple):
+    data: dict[str, Any]  # by subject
+    atlas: Atlas
+    settled: dict[str, Any]  # the options that were left open, as the files decided them
+
+
+def read_series(
+    runs: dict[str, list[Path]], atlas: Atlas | None, roster: Roster, how: Reading
+) -> Subjects:
+    paths = [path for subject in runs.values() for path in subject]
+    extractor, orientation = None, how.orientation
+    if is_image(paths[0]):
+        extractor, orientation = _extractor(paths, atlas, how), "time-by-regions"
+    elif not how.lazy:
+        size = sum(path.stat().st_size for path in paths if path.exists())
+        check_memory(size, "Holding these series, without lazy=True,")
+    if orientation == "auto" and all(suffix(path) == ".netts" for path in paths):
+        orientation = "regions-by-time"
+    found = inspect_files(paths, extractor, how.encoding, not how.lazy, how.n_jobs, how.progress)
+    outliers = companions(paths, r"_outliers\.tsv$")
+    layout, columns, flagged = _usable_files(
+        found, atlas, orientation, how.skip_bad, roster, outliers
+    )
+    runs = _remaining(runs, found, columns, layout, roster)
+    if n_censored := sum(len(frames) for frames in flagged.values() if frames is not None):
+        warnings.warn(
+            f"{n_censored} frames that the _outliers.tsv files flag were censored.", stacklevel=3
+        )
+    data = {}
+    for subject, own in runs.items():
+        stored = tuple((found[path].stored, columns[path]) for path in own)
+        frames = tuple(flagged.get(path) for path in own)
+        item = StoredSeries(
+            subject, stored, layout.regions_in_rows, len(layout.atlas), how.encoding, frames
+        )
+        data[subject] = (
+            item if how.lazy else item.join([np.asarray(found.pop(p).values) for p in own])
+        )
+    return Subjects(data, layout.aliased_atlas, {"denoise": extractor.denoise} if extractor else {})
+
+
+def read_matrices(
+    runs: dict[str, list[Path]],
+    sources: dict[Path, MatrixSource],
+    atlas: Atlas | None,
+    roster: Roster,
+    how: Reading,
+) -> Subjects:
+    counts, kind = _time_points(roster, how.n_times), str(how.matrices)
+    wanted = {path: sources[path] for subject in runs.values() for path in subject}
+    found, folding = inspect_matrices(wanted, kind, how.triangle, how.n_jobs, how.progress)
+    layout, columns, _ = _usable_files(found, atlas, "time-by-regions", how.skip_bad, roster, {})
+    data = {}
+    for subject, own in _remaining(runs, found, columns, layout, roster).items():
+        item = StoredMatrix(
+            subject, tuple((sources[p], columns[p]) for p in own), kind, folding, len(layout.atlas)
+        )
+        data[subject] = Covariance(
+            item if how.lazy else np.asarray(item), counts[subject] * len(own)
+        )
+    check_not_partial(
+        (np.asarray(item.matrix), item.n_samples) for item in list(data.values())[:N_PROBED]
+    )
+    return Subjects(data, layout.aliased_atlas, {"triangle": folding.triangle} if folding else {})
+
+
+def _time_points(roster: Roster, n_times: int | str | None) -> dict[str, int]:
+    if n_times is None:
+        raise ValueError(
+            "Matrices need the number of time points behind each: give --n-times, as a number or a "
+            "column."
+        )
+    if not isinstance(n_times, str):
+        return dict.fromkeys(roster.files, check_count("n_times", n_times, MIN_TIME_POINTS))
+    cells = roster.rows[find_column(roster.rows.columns, n_times)]
+    counts = pd.Series(read_numbers(cells.tolist()), cells.index, dtype=float)
+    counts[:] = without_missing_codes(counts.to_numpy(), n_times)
+    if (wrong := ~(counts >= MIN_TIME_POINTS)).any():
+        raise ValueError(
+            f"Column {n_times!r} gives no number of time points for {listing(cells.index[wrong])}."
+        )
+    return counts.round().astype(int).to_dict()
+
+
+def _extractor(paths: list[Path], atlas: Atlas | None, how: Reading) -> Extractor:
+    if atlas is None:
+        raise ValueError("Images need an atlas: a label image, maps, or sphere centres.")
+    check_space(paths, atlas, how.atlas_space)
+    denoise, confounds = how.denoise, confounds_files(paths)
+    if denoise == "auto":
+        denoise = "simple" if confounds else "none"
+        warnings.warn(
+            "Images were denoised with nilearn's 'simple' strategy for fMRIPrep's confounds."
+            if denoise == "simple"
+            else "No fMRIPrep confounds lie beside the images, so they were not denoised.",
+            stacklevel=3,
+        )
+    radius = None if how.radius is None else check_number("radius", how.radius)
+    return Extractor(
+        atlas, denoise, radius, Path(how.cache_dir or default_cache()).absolute(), confounds
+    )
+
+
+def _remaining(
+    runs: dict[str, list[Path]],
+    found: dict[Path, Inspection],
+    columns: dict[Path, Array],
+    layout: Layout,
+    roster: Roster,
+) -> dict[str, list[Path]]:
+    """The subjects who have a usable file, with those files."""
+    kept = {
+        s: usable for s, paths in runs.items() if (usable := [p for p in paths if p in columns])
+    }
+    roster.excluded |= {s: "none of its files can be used" for s in runs if s not in kept}
+    _remark(kept, found, columns, layout)
+    return kept
+
+
+def _usable_files(
+    found: dict[Path, Inspection],
+    atlas: Atlas | None,
+    orientation: str,
+    skip_bad: bool,
+    roster: Roster,
+    outliers: dict[Path, Path],
+) -> tuple[Layout, dict[Path, Array], dict[Path, Array | None]]:
+    """The cohort's layout; and each good file's regions, by column, and frames to censor."""
+    bad = {path: file.error for path, file in found.items() if file.error}
+    outlines = {path: file.outline for path, file in found.items() if file.outline}
+    columns, flagged = {}, {}
+    if outlines:
+        layout = decide_layout(list(outlines.values()), atlas, orientation)
+    for path, shape in outlines.items():
+        try:
+            regions = layout.regions(shape)
+            if path in outliers:
+                frames = shape.columns if layout.regions_in_rows else shape.rows
+                flagged[path] = flagged_frames(outliers[path], frames.length)
+        except ValueError as error:
+            bad[path] = f"{path}: {error}"
+            continue
+        if fault := found[path].faults[layout.regions_in_rows]:
+            bad[path] = fault
+        else:
+            columns[path] = regions
+    if bad and not (skip_bad and columns):
+        # When every file fails, one cause is behind it, and a few examples say enough.
+        shown = list(bad.values())[: None if columns or len(bad) <= 20 else 3]
+        remedy = "\nMend these files, or go on without them with --skip-bad." if columns else ""
+        raise ValueError(
+            f"{len(bad)} of {len(found)} files cannot be used:\n  " + "\n  ".join(shown) + remedy
+        )
+    if bad:
+        warnings.warn(f"Unusable files were skipped: {listing(p.name for p in bad)}.", stacklevel=3)
+    roster.excluded |= {
+        str(path): why.removeprefix(str(path)).strip(": ") for path, why in bad.items()
+    }
+    covered = set(np.concatenate(list(columns.values())).tolist())
+    absent = [name for i, name in enumerate(layout.atlas.names) if i not in covered]
+    if len(absent) > len(layout.atlas) / 10:
+        raise ValueError(
+            f"No file has {len(absent)} of the {len(layout.atlas)} regions of atlas "
+            f"{layout.atlas.name!r} ({listing(absent, 4)}). Check the atlas."
+        )
+    return layout, columns, flagged
+
+
+def _remark(
+    runs: dict[str, list[Path]],
+    found: dict[Path, Inspection],
+    columns: dict[Path, Array],
+    layout: Layout,
+) -> None:
+    """Say what was assumed, so that a wrong assumption shows."""
+    atlas, owners = layout.atlas, defaultdict(set)
+    for subject, paths in runs.items():
+        for path in paths:
+            owners[found[path].fingerprint].add(subject)
+    twins = [" and ".join(sorted(subjects)) for subjects in owners.values() if len(subjects) > 1]
+    n_strays = sum(bool(atlas.stray_codes) and (regions < 0).any() for regions in columns.values())
+    n_pooled = sum(len(paths) > 1 for paths in runs.values())
+    remarks = {
+        f"The files' rows were read as the {len(atlas)} regions, and their columns as time.": (
+            layout.regions_in_rows
+        ),
+        f"The files' region names ({listing(layout.usual_header or (), 3)}) are not those of atlas "
+        f"{atlas.name!r}; their order is taken to be the atlas's.": layout.usual_header,
+        f"Column #{listing(atlas.stray_codes)} is not a region of atlas {atlas.name!r}, and was "
+        f"dropped from {n_strays} files.": n_strays,
+        f"{n_pooled} subjects have several runs, which were standardized apart and "
+        "pooled.": n_pooled,
+        "These subjects' files hold the same data, which inflates accuracy: "
+        f"{listing(twins)}.": twins,
+    }
+    for remark, applies in remarks.items():
+        if applies:
+            warnings.warn(remark, stacklevel=3)

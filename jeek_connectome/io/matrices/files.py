@@ -1,0 +1,141 @@
+"""Read a cohort's connectivity matrices: a file per subject, or one file for all."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...utils.checks import Array
+from ...utils.edges import to_correlation
+from ...utils.parallel import batches, parallel_map
+from ..series.formats import read_grid
+from ..series.layout import arrange, is_count, outline
+from ..series.runs import Inspection, fingerprint
+from ..series.text import Grid
+from .covariance import check_declared, to_covariance
+from .stacks import N_PROBED, Folding, choose_folding, is_stack, is_vector, split_stack
+
+
+@dataclass(frozen=True)
+class MatrixSource:
+    """One matrix: in a file of its own, or already read with the rest of its stack."""
+
+    name: str
+    path: Path | None
+    grid: Grid | None
+    encoding: str | None
+
+    def read(self, folding: Folding | None = None) -> Grid:
+        grid = self.grid or read_grid(Path(self.path or ""), self.encoding, matrices=True)
+        return Grid(folding(grid.values)) if folding and is_vector(grid.values) else grid
+
+
+@dataclass(frozen=True)
+class StoredMatrix:
+    """A subject's matrix, made from its sources whenever `numpy.asarray` asks for it."""
+
+    subject_id: str
+    runs: tuple[tuple[MatrixSource, Array], ...]  # each with the region of each of its columns
+    kind: str
+    folding: Folding | None
+    n_regions: int
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        runs = []
+        for source, regions in self.runs:
+            matrix = _full_matrix(source.read(self.folding), self.kind, source.name)
+            for _ in range(2):
+                matrix = arrange(matrix, True, regions, self.n_regions)
+            runs.append(matrix if len(self.runs) == 1 else to_correlation(matrix))
+        return np.asarray(np.mean(runs, axis=0), dtype=dtype)
+
+
+def _full_matrix(grid: Grid, kind: str, name: str) -> Array:
+    values = grid.values
+    if (
+        grid.rows
+        and grid.columns
+        and grid.rows != grid.columns
+        and sorted(grid.rows) == sorted(grid.columns)
+    ):
+        values = values[[grid.rows.index(region) for region in grid.columns]]
+    return to_covariance(values, kind, name)
+
+
+def find_sources(
+    files: dict[Path, str],
+    n_rows: Callable[[], int | None],
+    in_table_order: bool,
+    encoding: str | None,
+) -> tuple[dict[Path, str], dict[Path, MatrixSource], bool]:
+    """Each matrix's name and source, under a path of its own; and whether they go by order."""
+    path = next(iter(files))
+    grid = read_grid(path, encoding, matrices=True) if len(files) == 1 else None
+    if grid is None or not is_stack(grid.values):
+        if in_table_order:
+            raise ValueError(
+                "--in-table-order is for one file that holds every subject. These go by their "
+                "names."
+            )
+        return files, {path: MatrixSource(str(path), path, None, encoding) for path in files}, False
+    ids = (
+        grid.rows
+        if grid.rows and grid.values.ndim == 2 and not is_count(tuple(grid.rows))
+        else None
+    )
+    stack = split_stack(grid.values, len(ids) if ids else n_rows(), str(path))
+    if ids and (len(ids) != len(stack) or len(set(ids)) < len(ids)):
+        raise ValueError(f"{path}: its first column must name each subject once.")
+    if not ids and not in_table_order:
+        raise ValueError(
+            f"{path} holds {len(stack)} matrices with no ids. If they are in the order of the "
+            "participants table's rows, say so with --in-table-order."
+        )
+    names = {path / str(i): ids[i] if ids else f"{path.name} #{i + 1}" for i in range(len(stack))}
+    columns = grid.columns if grid.values.ndim == 3 else None
+    sources = {
+        key: MatrixSource(f"Matrix {i + 1} of {path}", None, Grid(stack[i], columns), None)
+        for i, key in enumerate(names)
+    }
+    return names, sources, not ids
+
+
+def inspect_matrices(
+    sources: dict[Path, MatrixSource],
+    kind: str,
+    triangle: str,
+    n_jobs: int | None,
+    progress: str | None,
+) -> tuple[dict[Path, Inspection], Folding | None]:
+    probed = []
+    for source in list(sources.values())[:N_PROBED]:
+        with suppress(ValueError):  # named below, with any other bad file
+            probed.append(source.read().values)
+    folding = None
+    if vectors := [values for values in probed if is_vector(values)]:
+        folding = choose_folding(vectors, kind, triangle, next(iter(sources.values())).name)
+        probed = list(map(folding, vectors))
+    if squares := [values for values in probed if values.shape == values.shape[:1] * 2]:
+        check_declared(squares, kind)
+    listed = list(sources.values())
+    tasks = [listed[batch] for batch in batches(len(listed), 16)]
+    results = parallel_map(_inspect, (kind, folding), tasks, n_jobs, progress)
+    return dict(zip(sources, (found for batch in results for found in batch), strict=True)), folding
+
+
+def _inspect(settings: tuple[str, Folding | None], sources: list[MatrixSource]) -> list[Inspection]:
+    (kind, folding), found = settings, []
+    for source in sources:
+        try:
+            grid = source.read(folding)
+            matrix = _full_matrix(grid, kind, source.name)
+        except ValueError as error:
+            found.append(Inspection(Path(source.name), error=str(error)))
+            continue
+        # A missing region is no margin of the file, so the outline shows none.
+        shape = outline(Grid(np.zeros(matrix.shape), grid.columns or grid.rows))
+        found.append(Inspection(Path(source.name), shape, fingerprint=fingerprint(matrix)))
+    return found

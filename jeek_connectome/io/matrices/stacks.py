@@ -1,0 +1,147 @@
+"""Many subjects in one array, and matrices that were flattened into vectors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...utils.checks import Array, check_choice
+from ...utils.edges import count_edges
+from ...utils.signals import is_connectivity_matrix
+from .covariance import MATRIX_KINDS, Covariance, check_declared, to_covariance
+
+TRIANGLES = ("auto", "lower", "upper")
+# What holds for a whole cohort is judged from its first subjects.
+N_PROBED = 20
+
+
+def is_stack(values: Array) -> bool:
+    """Whether an array holds several subjects: as matrices, or as rows or columns of edges."""
+    if values.ndim != 2 or min(values.shape) < 2:
+        return values.ndim == 3
+    return values.shape[0] != values.shape[1] and any(map(_vector_sizes, values.shape))
+
+
+def _vector_sizes(length: int) -> dict[str, int]:
+    """The number of regions, for each way in which a matrix gives a vector of this length."""
+    side, full = (1 + math.isqrt(1 + 8 * length)) // 2, math.isqrt(length)
+    sizes = {"strict": side, "diagonal": side - 1} if count_edges(side) == length else {}
+    return {
+        form: n
+        for form, n in (sizes | ({"full": full} if full**2 == length else {})).items()
+        if n > 2
+    }
+
+
+def split_stack(values: Array, n_subjects: int | None, name: str) -> Array:
+    """The array with its subjects first. MATLAB's tools put them last."""
+    if values.ndim == 3:
+        ends = [
+            i for i, face in ((0, values[0]), (2, values[..., 0])) if is_connectivity_matrix(face)
+        ]
+        if not ends:
+            ends = [i for i, (a, b) in ((0, values.shape[1:]), (2, values.shape[:2])) if a == b]
+    else:
+        ends = [i for i in (0, 1) if _vector_sizes(values.shape[1 - i])]
+    ends = [axis for axis in ends if values.shape[axis] == n_subjects] or ends
+    if not ends:
+        raise ValueError(
+            f"{name} has shape {values.shape}, and holds no square matrices or their triangles."
+        )
+    return np.moveaxis(values, ends[0], 0)
+
+
+@dataclass(frozen=True)
+class Folding:
+    """How vectors become matrices."""
+
+    n_regions: int
+    form: str  # a "strict" triangle, one with its "diagonal", or the "full" matrix
+    triangle: str  # "lower" or "upper", read row by row
+    has_variances: bool
+
+    def __call__(self, vector: Array) -> Array:
+        if (
+            self.form not in _vector_sizes(vector.size)
+            or _vector_sizes(vector.size)[self.form] != self.n_regions
+        ):
+            raise ValueError(
+                f"A vector has {vector.size} values, unlike those of the other subjects."
+            )
+        if self.form == "full":
+            return vector.reshape(self.n_regions, self.n_regions)
+        offset, matrix = int(self.form == "strict"), np.zeros((self.n_regions, self.n_regions))
+        if self.triangle == "lower":
+            matrix[np.tril_indices(self.n_regions, -offset)] = vector.ravel()
+        else:
+            matrix[np.triu_indices(self.n_regions, offset)] = vector.ravel()
+        if not self.has_variances and np.allclose(matrix.diagonal(), 0.5**0.5, atol=0.01):
+            np.fill_diagonal(matrix, 1)  # nilearn divides the diagonal by the root of 2
+        return matrix
+
+
+def choose_folding(vectors: Sequence[Array], kind: str, triangle: str, name: str) -> Folding:
+    """The one way of folding that gives these vectors a valid matrix each."""
+    check_choice("triangle", triangle, TRIANGLES)
+    sides = ("lower", "upper") if triangle == "auto" else (triangle,)
+    valid, errors = [], []
+    for form, n_regions in _vector_sizes(vectors[0].size).items():
+        for side in sides[:1] if form == "full" else sides:
+            folding = Folding(n_regions, form, side, kind == "covariance")
+            try:
+                for vector in vectors:
+                    to_covariance(folding(vector), kind, name)
+                valid.append(folding)
+            except ValueError as error:
+                errors.append(error)
+    # A diagonal in its place is no accident.
+    valid = [folding for folding in valid if folding.form != "strict"] or valid
+    if not valid:
+        reason = (
+            errors[0] if errors else f"{name} has {vectors[0].size} values, which no triangle has."
+        )
+        raise ValueError(f"No order of the vectors' values gives a {kind} matrix. {reason}")
+    if len(valid) > 1 and valid[0].n_regions > 3:
+        raise ValueError(
+            f"{name} could be the lower triangle, row by row as nilearn writes it, or the upper "
+            "one, as numpy's triu_indices and MATLAB's tril give it. Say which with --triangle "
+            "lower or upper."
+        )
+    return valid[0]
+
+
+def is_vector(values: Array) -> bool:
+    return values.ndim < 2 or min(values.shape) == 1
+
+
+def declared_subjects(
+    X: Any, kind: str, n_times: Any, triangle: str, ids: Sequence[str] | None
+) -> list[Covariance]:
+    """Subjects in memory, given as matrices or vectors of one `kind`."""
+    check_choice("matrices", kind, MATRIX_KINDS)
+    if n_times is None:
+        raise ValueError("Matrices need n_times, the number of time points behind each.")
+    if hasattr(X, "ndim"):
+        stack = np.asarray(X, dtype=float)
+        X = split_stack(stack, None if ids is None else len(ids), "X") if is_stack(stack) else [X]
+    arrays = [np.asarray(item, dtype=float) for item in X]
+    if np.ndim(n_times) and len(n_times) != len(arrays):
+        raise ValueError(f"n_times has {len(n_times)} values but X holds {len(arrays)} subjects.")
+    if arrays and is_vector(arrays[0]):
+        arrays = list(map(choose_folding(arrays[:N_PROBED], kind, triangle, "X"), arrays))
+    subjects = []
+    for i, (item, values, count) in enumerate(
+        zip(X, arrays, np.broadcast_to(n_times, len(arrays)), strict=True)
+    ):
+        matrix: Any = to_covariance(
+            values, kind, f"The matrix of {f'subject {i}' if ids is None else ids[i]}"
+        )
+        if isinstance(item, pd.DataFrame):
+            matrix = pd.DataFrame(matrix, columns=item.columns)
+        subjects.append(Covariance(matrix, count))
+    if arrays:
+        check_declared(arrays[:N_PROBED], kind)
+    return subjects

@@ -1,0 +1,80 @@
+"""Read numbers as people write them: with either decimal mark, thousands marks and units."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+MISSING = {"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null", ".", "-", "--", "\u2014"}
+
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I)
+
+
+# These mean "missing" among numbers, but could be a level among words.
+MISSING_WORDS = re.compile(
+    r"\?+|\*+|x+|none|nil|nat|n[./]?[adkr]\.?|miss(ing)?|unk(nown)?|refused|tbd|#null!|_+|\u2013"
+    r"|not? (available|applicable|known|done|recorded|reported|data)",
+    re.I,
+)
+WITH_UNIT = re.compile(
+    r"([-+]?[\d.,' ]*\d) ?(%|y|yrs?|years?|y\.?o\.?|mo|mos|months?|wks?|weeks?|days?|h|hrs?|hours?"
+    r"|min|ms|s|sec|mm|cm|kg|lbs?|mg|mg/day|ml|cc|[mc]m[3\u00b3]|deg|points?|pts)\.?",
+    re.I,
+)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+({decimal}\d+)?")
+    for mark, decimal in ((",", r"\."), (".", ","), ("'", "[.,]"), (" ", "[.,]"))
+}
+
+
+def to_number(cell: str) -> float | None:
+    """The number in a cell, with a decimal point or comma, or None."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in MISSING or (cell.startswith("-9999") and to_number(cell) == -9999)
+
+
+def read_numbers(cells: Sequence[str]) -> list[float | None]:
+    """A column's numbers, NaN where missing and None for text. Its cells explain each other."""
+    cells = [re.sub("[\u202f\u2009]", " ", cell).replace("\u2019", "'") for cell in cells]
+    with_unit = [WITH_UNIT.fullmatch(cell) for cell in cells]
+    units = {re.sub(r"^y.*|(?<=..)s$", "", match[2].lower()) for match in with_unit if match}
+    if len(units) == 1:
+        cells = [match[1] if match else cell for match, cell in zip(with_unit, cells, strict=True)]
+    if mark := thousands_mark(cells):
+        cells = [
+            cell.replace(mark, "") if _GROUPED[mark].fullmatch(cell) else cell for cell in cells
+        ]
+    numbers = [to_number(cell) if cell else np.nan for cell in cells]
+    words = {cell for cell, number in zip(cells, numbers, strict=True) if number is None}
+    n_distinct = len({cell for cell in cells if cell} - words)
+    if n_distinct > 2 and all(map(MISSING_WORDS.fullmatch, words)):
+        return [np.nan if number is None else number for number in numbers]
+    return numbers
+
+
+def thousands_mark(cells: Sequence[str]) -> str | None:
+    """The mark that groups digits in these cells, if any does."""
+    for mark, pattern in _GROUPED.items():
+        marked = [cell for cell in cells if mark in cell and cell.lstrip("+-")[:1].isdigit()]
+        if not marked or not all(map(pattern.fullmatch, marked)):
+            continue
+        others = [cell for cell in cells if mark not in cell and to_number(cell) is not None]
+        if any(to_number(cell) is None for cell in marked) or not all(
+            c.lstrip("+-").isdigit() for c in others
+        ):
+            return mark
+        # 1,450 beside 988 is over a thousand; beside 2, it is not.
+        plain = np.median([abs(float(cell)) for cell in others]) if others else 0
+        if (
+            plain >= 100
+            and np.median([abs(float(c.replace(mark, ""))) for c in marked]) < 30 * plain
+        ):
+            return mark
+    return None
