@@ -24,7 +24,7 @@ from .design.splits import encode_families, make_splits
 from .io.atlases.loading import atlas_from_arguments
 from .utils.checks import Array, check_choice, check_number, listing
 from .utils.edges import to_matrix
-from .utils.parallel import blas_threads
+from .utils.threads import blas_threads
 
 _ROUTED = {"confounds": True, "sites": True}
 
@@ -313,7 +313,7 @@ def reduce_for(
         smoothing=any(measure.smoothed for measure in open_measures(classifier, True)),
         **options,
     )
-    for measure in open_measures(classifier, True in connectomes.store.covariances):
+    for measure in open_measures(classifier, connectomes.store.reduction.smoothing):
         edge_values(connectomes, measure)
     check_region_order(connectomes)
     return connectomes

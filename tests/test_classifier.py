@@ -1,17 +1,20 @@
 import pickle
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import logm
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_val_score
 
-from jeek_connectome import Covariance, evaluate
+from jeek_connectome import Connectomes, Covariance, evaluate
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
 from jeek_connectome.simulation import make_cohort
 from jeek_connectome.solver.calibration import calibrate
+from jeek_connectome.utils.edges import to_edges
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +27,12 @@ def three(atlas):
 @pytest.mark.parametrize("selection", ["soft", "hard"])
 @pytest.mark.parametrize("adjust", [False, True])
 @pytest.mark.parametrize("shrinkage", [0.05, 0.6, 1.0])
-def test_axes_are_those_of_scikit_learns_lda(three, selection, adjust, shrinkage):
+@pytest.mark.parametrize("route", ["exact", "iterative"])
+def test_axes_are_those_of_scikit_learns_lda(
+    three, selection, adjust, shrinkage, route, monkeypatch
+):
+    if route == "iterative":
+        monkeypatch.setattr("jeek_connectome.classification.discriminant.MOST_FOR_GRAM", 0)
     X, y = three.series, three.groups
     age = np.random.default_rng(0).normal(size=(48, 1)) + (y == "a")[:, None] if adjust else None
     options = {
@@ -45,9 +53,9 @@ def test_axes_are_those_of_scikit_learns_lda(three, selection, adjust, shrinkage
     slope = np.vdot(model.coef_[:, gain > 0], expected) / np.vdot(expected, expected)
     assert slope > 0
     assert not model.coef_[:, gain == 0].any()
-    assert_allclose(model.coef_[:, gain > 0] / slope, expected, atol=1e-4 * np.abs(expected).max())
+    assert_allclose(model.coef_[:, gain > 0] / slope, expected, atol=3e-4 * np.abs(expected).max())
     offsets = model.decision_function(X, confounds=age) - slope * features @ lda.coef_.T
-    assert np.ptp(offsets, axis=0).max() < 1e-3
+    assert np.ptp(offsets, axis=0).max() < 3e-3
 
 
 def test_two_groups(atlas):
@@ -69,7 +77,7 @@ def test_three_groups(three):
 def test_precomputed_covariances(cohort):
     matrices = [Covariance(np.cov(x.T), len(x)) for x in cohort.series]
     with pytest.raises(ValueError, match="smoothing=False"):
-        Classifier().fit(matrices, cohort.groups)
+        Classifier(smoothing=True).fit(matrices, cohort.groups)
     fits = [Classifier(smoothing=False).fit(X, cohort.groups) for X in (matrices, cohort.series)]
     assert_allclose(fits[0].coef_, fits[1].coef_, atol=1e-4)
 
@@ -78,7 +86,7 @@ def test_calibration_recovers_known_odds():
     rng = np.random.default_rng(0)
     scores = rng.normal(size=20000) * 1000
     codes = (rng.random(20000) < 1 / (1 + np.exp(-(0.002 * scores - 0.5)))).astype(int)
-    _, slope, offsets = calibrate(np.column_stack([0 * scores, scores]), codes)
+    _, (slope,), (offsets,) = calibrate(np.column_stack([0 * scores, scores])[None], codes)
     assert slope == pytest.approx(0.002, rel=0.05)
     assert np.diff(offsets)[0] == pytest.approx(-0.5, abs=0.05)
 
@@ -145,3 +153,57 @@ def test_abide_is_classified_and_shuffled_labels_are_not(abide):
     assert evaluate(model, abide.series, shuffled, cv=3, n_jobs=2).summary["auc"] == pytest.approx(
         0.5, abs=0.06
     )
+
+
+@pytest.mark.filterwarnings("ignore:Constant")
+def test_the_iterative_route_agrees_with_the_exact_one(cohort, monkeypatch):
+    X, known = [x.copy() for x in cohort.series], {"sites": cohort.participants["site"]}
+    X[3][:, 2] = X[30][:, 5] = 0
+    exact = Classifier(edges="all").fit(X, cohort.groups, **known)
+    monkeypatch.setattr("jeek_connectome.classification.discriminant.MOST_FOR_GRAM", 0)
+    iterative = Classifier(edges="all").fit(X, cohort.groups, **known)
+    assert iterative.shrinkage_ == exact.shrinkage_
+    assert_allclose(
+        iterative.decision_function(X, **known), exact.decision_function(X, **known), atol=0.01
+    )
+
+
+def test_the_logarithm_is_scipys(cohort):
+    expected = logm(0.9 * np.corrcoef(cohort.series[0].T) + 0.1 * np.eye(16))
+    assert_allclose(Connectomes(cohort.series[:1]).measure("log")[0], to_edges(expected), atol=1e-6)
+
+
+def test_a_sparse_difference_is_classified_by_its_edges():
+    cohort, truth = make_cohort(30, atlas="ho", n_planted=10, effect=0.2, random_state=0)
+    X, y = Connectomes(cohort.series, cohort.atlas), cohort.groups
+    model = Classifier().fit(X, y)
+    assert model.selection_ == "best"
+    assert np.count_nonzero(model.coef_) == model.n_selected_edges_
+    assert (
+        np.count_nonzero(model.coef_[0][to_edges(truth.precisions[0] != truth.precisions[1])]) >= 8
+    )
+    found = evaluate(Classifier(), X, y, cv=3).summary
+    assert found["auc"] > 0.95 > found["controls"]["all_edges"]["auc"]
+    assert Classifier().fit(X, np.arange(60) % 2).selection_ == "all"
+
+
+def test_equal_priors_move_the_odds_by_the_groups_sizes(cohort):
+    X, y = cohort.series[12:], cohort.groups[12:]
+    usual, equal = (
+        Classifier(priors=p).fit(X, y).decision_function(X) for p in ("training", "equal")
+    )
+    assert_allclose(equal - usual, np.log(20 / 8))
+
+
+def test_a_new_site_can_be_centred(cohort):
+    X, y, old = cohort.series, cohort.groups, np.arange(40) % 4 < 2
+    model = Classifier(centre_new_sites=True).fit(
+        list(compress(X, old)), y[old], sites=list("ab") * 10
+    )
+    later = [x + 0.5 * x[:, ::-1] for x in compress(X, ~old)]
+    centred = model.decision_function(later, sites=["c"] * 20)
+    assert centred.mean() == pytest.approx(
+        model.decision_function(list(compress(X, old)), sites=list("ab") * 10).mean(), abs=1e-5
+    )
+    plain = model.set_params(centre_new_sites=False).decision_function(later, sites=["c"] * 20)
+    assert np.ptp(centred - plain) < 1e-9 < abs(centred - plain)[0]

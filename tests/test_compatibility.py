@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import jeek_connectome
-from jeek_connectome import Covariance
+from jeek_connectome import Covariance, DifferentialNetworkClassifier, compare_groups
 from jeek_connectome.cli.arguments import build_parser
 
 RELEASE = Path(__file__).parent / "saved/release-1e12d4d"
@@ -95,3 +95,32 @@ def test_no_file_uses_another_files_private_attribute():
             if re.match("_[^_]", name) and name not in own:
                 strays.append(f"{path.name}: {name}")
     assert strays == []
+
+
+def test_the_released_tests_can_be_restored(pickled):
+    found = compare_groups(
+        pickled["series"],
+        pickled["groups"],
+        atlas=pickled["connectivity"].atlas_,
+        confounds=pd.DataFrame({"age": pickled["age"]}),
+        sites=pickled["sites"],
+        n_permutations=99,
+        component_threshold=0.05,
+        variances="pooled",
+        component_statistic="extent",
+    )
+    assert found.summary["global_p"] == pickled["global_p"]
+    for name, expected in pickled["tests"].items():
+        assert_allclose(found.edges[name], expected, atol=1e-6)
+
+
+def test_explicit_settings_give_the_released_classifier(pickled):
+    X, y, model = pickled["series"], pickled["groups"], pickled["classifier"]
+    known = {"confounds": pd.DataFrame({"age": pickled["age"]}), "sites": pickled["sites"]}
+    for setting in ({"kind": "sqrt"}, {"selection": "soft"}):
+        new = DifferentialNetworkClassifier(
+            model.atlas, knowledge=model.knowledge, density=0.3, **setting
+        )
+        assert_allclose(
+            new.fit(X, y, **known).predict_proba(X, **known), pickled["chances"], atol=1e-5
+        )

@@ -68,7 +68,7 @@ def make_candidates(
     if "best" in selections and classifier.edges == "differential":
         weights = prior_weights(networks, connectomes[subsets[-1]], model_weights(networks))
     candidates = []
-    for measure in open_measures(classifier, True in connectomes.store.covariances):
+    for measure in open_measures(classifier, connectomes.store.reduction.smoothing):
         features, cost = (
             training_features(connectomes, measure),
             ROOT_COST * (measure.kind == "sqrt"),
@@ -87,9 +87,7 @@ def make_candidates(
                 for n in counts
             ]
         if selections[0] in ("soft", "hard"):
-            inner = (
-                differential_in(networks, connectomes[r], codes[r], design[r]) for r in subsets[:-1]
-            )
+            inner = differential_in(networks, connectomes, subsets[:-1], codes, design)
             chosen = [*map(np.flatnonzero, inner), differential_indices(networks)]
             emphasis = classifier.emphasis if selections[0] == "soft" else None
             candidates.append(Candidate(features, selections[0], choose(chosen, emphasis), cost))

@@ -263,6 +263,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     for command in (run, abide):
         command.add_argument("--out", type=Path, required=True, metavar="DIR")
+        command.add_argument(
+            "--work-dir", type=Path, metavar="DIR", help="keep the reduced cohort for later runs"
+        )
+        command.add_argument("--memory", metavar="SIZE", help="a larger cohort goes to disk (1GiB)")
     for command in (demo, run, abide, predict):
         command.add_argument("--overwrite", action="store_true", help="replace earlier results")
         command.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")

@@ -12,9 +12,10 @@ from ..classifier import DifferentialNetworkClassifier
 from ..io.abide import load_abide
 from ..io.atlases.loading import load_atlas
 from ..io.cohort import Cohort, load_cohort
-from ..io.files import replacing
+from ..io.files import replacing, temporary_folder
 from ..io.knowledge_files import read_edges, read_matrix, region_position
 from ..report.findings import findings
+from ..report.helpers import figure_helpers
 from ..report.save import check_output, save_results
 from ..results.results import Results, load_results
 from ..results.tsv import write_tsv
@@ -27,17 +28,19 @@ _READING += " atlas_space matrices n_times in_table_order triangle"
 _MODEL = "density alpha threshold shared_penalty cov_estimator pooling selection kind smoothing"
 _MODEL += " priors centre_new_sites"
 _STUDY = "site family motion positive fdr cv tangent test_kind variances"
-_STUDY += " component_threshold component_statistic"
+_STUDY += " component_threshold component_statistic memory work_dir"
 
 
 def execute(args: Namespace) -> None:
-    if args.command != "predict":
-        check_output(args.out, args.overwrite)
-    with dask_scheduler(args.scheduler) if args.scheduler else nullcontext():
-        if args.command == "predict":
+    cluster = dask_scheduler(args.scheduler) if args.scheduler else nullcontext()
+    if args.command == "predict":
+        with cluster:
             return _predict(args)
-        results = _demo(args) if args.command == "demo" else _study(args, _cohort(args))
-    report = save_results(results, args.out, overwrite=args.overwrite)
+    check_output(args.out, args.overwrite)
+    with figure_helpers(args.jobs):
+        with cluster:
+            results = _demo(args) if args.command == "demo" else _study(args, _cohort(args))
+        report = save_results(results, args.out, overwrite=args.overwrite)
     for question, (answer, detail) in findings(results.summary).items():
         print(f"{question} {answer}\n    {detail}")
     print(f"Report: {report}")
@@ -48,7 +51,15 @@ def _pick(args: Namespace, names: str) -> dict[str, Any]:
 
 
 def _loading(args: Namespace) -> dict[str, Any]:
-    return {"skip_bad": args.skip_bad, "lazy": True, "n_jobs": args.jobs, "verbose": 1}
+    # Parsed files are kept, if only until the command ends, so that none is parsed twice.
+    kept = getattr(args, "work_dir", None) or temporary_folder(args)
+    return {
+        "skip_bad": args.skip_bad,
+        "lazy": True,
+        "work_dir": kept,
+        "n_jobs": args.jobs,
+        "verbose": 1,
+    }
 
 
 def _reading(args: Namespace) -> dict[str, Any]:

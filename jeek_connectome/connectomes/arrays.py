@@ -8,6 +8,7 @@ import numpy as np
 
 from ..utils.checks import Array
 from ..utils.parallel import batches
+from .disk import DiskArray, gather, runs_of_rows
 
 _BLOCK_BYTES = 2**23
 
@@ -19,7 +20,7 @@ class EdgeValues:
     The array is zero where a value is missing.
     """
 
-    array: Array
+    array: Array | DiskArray
     rows: Array
 
     def __len__(self) -> int:
@@ -40,9 +41,15 @@ class EdgeValues:
         """A copy of the values on these edges."""
         if not isinstance(edges, slice) and len(edges) and (np.diff(edges) == 1).all():
             edges = slice(edges[0], edges[-1] + 1)
-        if isinstance(edges, slice):
-            return self.array[self.rows, edges]
-        return self.array.take(edges, axis=1)[self.rows]
+        return gather(self.array, self.rows, edges)
+
+    def portable(self) -> "EdgeValues":
+        """What to send to another process: a path, or these rows alone."""
+        if isinstance(self.array, DiskArray):
+            return self
+        is_run = (np.diff(self.rows) == 1).all()
+        own = self.array[self.rows[0] : self.rows[-1] + 1] if is_run else self.read()
+        return EdgeValues(own, np.arange(len(self)))
 
     def by_subjects(self) -> Iterator[tuple[slice, Array]]:
         for batch in batches(len(self), self._block_rows):
@@ -54,17 +61,10 @@ class EdgeValues:
             columns = batch if edges is None else edges[batch]
             yield columns, self.read(columns)
 
-    def in_place(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield some subjects, their rows in a block, and that block, which is not a copy."""
-        order, size = np.argsort(self.rows, kind="stable"), self._block_rows
-        for subjects in np.split(order, np.flatnonzero(np.diff(self.rows[order] // size)) + 1):
-            rows = self.rows[subjects]
-            yield subjects, rows - rows[0], self.array[rows[0] : rows[-1] + 1]
-
     def combine(self, weights: Array) -> Array:
         """Weighted sums of the subjects: (k, n_subjects) to (k, n_edges), in the weights' type."""
         total = np.zeros((len(weights), self.n_edges), weights.dtype)
-        for subjects, rows, block in self.in_place():
+        for subjects, rows, block in runs_of_rows(self.array, self.rows, _BLOCK_BYTES):
             used = np.flatnonzero(weights[:, subjects].any(axis=1))
             total[used] += spread(weights[np.ix_(used, subjects)], rows) @ block
         return total
@@ -72,13 +72,15 @@ class EdgeValues:
     def times(self, vectors: Array) -> Array:
         """Each subject's inner products with `vectors`: (n_edges, k) to (n_subjects, k)."""
         products = np.empty((len(self), vectors.shape[1]), vectors.dtype)
-        for subjects, rows, block in self.in_place():
+        for subjects, rows, block in runs_of_rows(self.array, self.rows, _BLOCK_BYTES):
             products[subjects] = (block @ vectors)[rows]
         return products
 
 
 def spread(weights: Array, rows: Array) -> Array:
     """Weights on sorted rows, which may repeat, as weights on every row up to the last."""
+    if len(rows) == rows[-1] + 1 and np.diff(rows).all():
+        return weights
     dense = np.zeros((rows[-1] + 1, len(weights)), weights.dtype)
     np.add.at(dense, rows, weights.T)
     return dense.T

@@ -3,6 +3,8 @@
 import copy
 from collections.abc import Mapping, Sequence
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,18 @@ from numpy.typing import ArrayLike
 
 from ..atlas import Atlas
 from ..io.atlases.loading import load_atlas
+from ..io.matrices.covariance import Covariance
 from ..io.matrices.stacks import declared_subjects
 from ..utils.checks import Array, check_choice, listing
 from ..utils.edges import count_edges, edge_regions, to_matrix
 from ..utils.reuse import reused
 from .arrays import EdgeValues
 from .covariance import check_estimator
+from .disk import gather
 from .measures import KINDS, Measure
-from .store import Store
+from .store import Reduction, Store
 from .subjects import as_list, check_same_regions, check_subjects, warn_missing
+from .workdir import memory_budget
 
 
 class Connectomes:
@@ -46,6 +51,11 @@ class Connectomes:
         Which triangle vectors hold, row by row. "auto" takes the one that gives valid matrices.
     ids : sequence of str, optional
         The subjects' names, for messages.
+    memory : int or str, optional
+        The most to hold in memory, in bytes or as in "500MB"; 1 GiB by default. A larger cohort
+        lives in temporary files, for as long as this object does.
+    work_dir : path, optional
+        Keep the cohort in this folder, where a later run finds each subject that is unchanged.
     n_jobs : int, optional
     verbose : int, default=0
         If positive, show progress on a terminal.
@@ -73,6 +83,8 @@ class Connectomes:
         n_times: ArrayLike | None = None,
         triangle: str = "auto",
         ids: Sequence[str] | None = None,
+        memory: float | str | None = None,
+        work_dir: str | PathLike[str] | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -90,8 +102,14 @@ class Connectomes:
             raise ValueError(f"There are {len(ids)} ids but X holds {len(items)} subjects.")
         regions = None if atlas is None else load_atlas(atlas)
         subjects, self.atlas = check_subjects(items, regions, None if ids is None else list(ids))
-        self.store = Store(subjects, cov_estimator, standardize, smoothing, n_jobs, verbose)
-        self.rows = np.arange(len(subjects))
+        can_smooth = not any(isinstance(subject.data, Covariance) for subject in subjects)
+        reduction = Reduction(
+            cov_estimator or "empirical", bool(standardize), bool(smoothing) and can_smooth
+        )
+        self.store = Store(reduction, n_jobs, verbose)
+        self.rows = self.store.fill(
+            subjects, memory_budget(memory), None if work_dir is None else Path(work_dir)
+        )
         warn_missing(self.ids, self.observed, self.atlas)
 
     def __len__(self) -> int:
@@ -124,8 +142,8 @@ class Connectomes:
 
     def covariances(self) -> Array:
         """The matrices, (n_subjects, n_regions, n_regions), zero where a region is missing."""
-        edges = EdgeValues(self.store.covariances[False], self.rows).read()
-        return np.stack(list(map(to_matrix, edges, self.store.variances[False][self.rows])))
+        parts = (gather(self.store.tables[name], self.rows) for name in ("edges", "variances"))
+        return np.stack(list(map(to_matrix, *parts)))
 
     def measure(self, kind: str = "correlation", smoothing: bool = False) -> Array:
         """Connectivity of shape (n_subjects, n_edges), in single precision, NaN where missing.
@@ -206,9 +224,9 @@ def as_connectomes(
         (
             "cov_estimator",
             cov_estimator or "empirical",
-            subjects.store.cov_estimator or "empirical",
+            subjects.store.reduction.cov_estimator,
         ),
-        ("standardize", bool(standardize), bool(subjects.store.standardize)),
+        ("standardize", bool(standardize), subjects.store.reduction.standardize),
     ):
         if repr(wanted) != repr(found):
             raise ValueError(

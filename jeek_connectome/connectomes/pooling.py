@@ -1,6 +1,5 @@
 """Pool subjects' covariances into one per group."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,36 +68,53 @@ def pool(
 ) -> SampleCovariance:
     """The groups' covariances, adjusted to the cohort's mean confounds if `design` has any."""
     key = ("pool", connectomes.store, connectomes.rows, codes, pooling, design)
-    return reused(key, partial(_pool, connectomes, codes, pooling, design))
+    return reused(
+        key, lambda: pool_subsets(connectomes, [np.arange(len(codes))], codes, pooling, design)[0]
+    )
 
 
-def _pool(
-    connectomes: Connectomes, codes: Array, pooling: str, design: Array | None
-) -> SampleCovariance:
+def pool_subsets(
+    connectomes: Connectomes, subsets: list[Array], codes: Array, pooling: str, design: Array | None
+) -> list[SampleCovariance]:
+    """`pool` of each subset, from one pass over the subjects."""
     counts, observed = connectomes.n_samples, connectomes.observed
-    members = codes == np.arange(codes.max() + 1)[:, None]
-    weights = members * subject_weights(counts, pooling)
-    if design is None or not design.shape[1]:
-        return average(_combine(connectomes, weights), codes, counts, observed, pooling)
-    # Analysis of covariance on each entry, as one more weighted sum of the subjects.
+    n_groups, is_adjusted = codes.max() + 1, design is not None and design.shape[1] > 0
+    weights = np.zeros((len(subsets), 1 + is_adjusted, n_groups, len(codes)))
+    for own, rows in zip(weights, subsets, strict=True):
+        members = codes[rows] == np.arange(n_groups)[:, None]
+        own[0][:, rows] = members * subject_weights(counts[rows], pooling)
+        if design is not None and is_adjusted:
+            own[1][:, rows] = _excess_weights(own[0][:, rows], members, design[rows])
+    sums = _combine(connectomes, weights.reshape(-1, len(codes)))
+    results = []
+    for parts, own, rows in zip(
+        sums.reshape(*weights.shape[:3], *sums.shape[1:]), weights, subsets, strict=True
+    ):
+        pooled = average(parts[0], codes[rows], counts[rows], observed[rows], pooling)
+        if is_adjusted:
+            excess = parts[1]
+            for i in rows[~observed[rows].all(axis=1)]:
+                # A missing entry counts as its group's value, so that it adds nothing.
+                stand_in = pooled.covariance[codes[i]] * ~np.outer(observed[i], observed[i])
+                excess += own[1][:, i, None, None] * stand_in
+            excess *= pooled.observed[:, :, None] & pooled.observed[:, None, :]
+            pooled = pooled._replace(covariance=pooled.covariance - excess)
+        results.append(pooled)
+    return results
+
+
+def _excess_weights(weights: Array, members: Array, design: Array) -> Array:
+    """What the confounds add to each group's mean, as a weighted sum: an analysis of covariance."""
     means = weights @ design / weights.sum(axis=1, keepdims=True)
-    within = design - (members @ design / members.sum(axis=1, keepdims=True))[codes]
-    shares = (means - weights.sum(axis=0) @ design / weights.sum()) @ regression_weights(within)
-    sums, excess = np.split(_combine(connectomes, np.vstack([weights, shares])), 2)
-    pooled = average(sums, codes, counts, observed, pooling)
-    for i in np.flatnonzero(~observed.all(axis=1)):
-        # A missing entry counts as its group's value, so that it adds nothing.
-        stand_in = pooled.covariance[codes[i]] * ~np.outer(observed[i], observed[i])
-        excess += shares[:, i, None, None] * stand_in
-    excess *= pooled.observed[:, :, None] & pooled.observed[:, None, :]
-    return pooled._replace(covariance=pooled.covariance - excess)
+    within = design - members.T @ (members @ design / members.sum(axis=1, keepdims=True))
+    return (means - weights.sum(axis=0) @ design / weights.sum()) @ regression_weights(within)
 
 
 def _combine(connectomes: Connectomes, weights: Array) -> Array:
     """Weighted sums of the subjects' covariances: (k, n_subjects) to (k, n_regions, n_regions)."""
-    store, rows = connectomes.store, connectomes.rows
-    edges = EdgeValues(store.covariances[False], rows).combine(weights)
-    return np.stack(list(map(to_matrix, edges, weights @ store.variances[False][rows])))
+    tables, rows = connectomes.store.tables, connectomes.rows
+    sums = (EdgeValues(tables[name], rows).combine(weights) for name in ("edges", "variances"))
+    return np.stack(list(map(to_matrix, *sums)))
 
 
 def check_region_order(connectomes: Connectomes) -> None:

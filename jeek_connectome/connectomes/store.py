@@ -1,64 +1,56 @@
 """What a reduced cohort holds, which all of its subsets share."""
 
+import json
 import math
+import tempfile
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..io.matrices.covariance import Covariance
+from ..io.files import digest, replacing, temporary_folder
 from ..utils.checks import Array, check_memory
 from ..utils.edges import count_edges, to_edges, to_matrix
 from ..utils.parallel import batches, parallel_map
 from .arrays import EdgeValues
 from .covariance import subject_covariance
+from .disk import DiskArray, gather
 from .measures import Measure, edge_features
 from .subjects import Subject
+from .workdir import check_disk, kept_stores, subject_key
+
+Table = Array | DiskArray
+
+
+class Reduction(NamedTuple):
+    """How each subject is reduced."""
+
+    cov_estimator: Any
+    standardize: bool
+    smoothing: bool
 
 
 class Store:
-    """Each subject's covariance, and whatever has been derived from it.
+    """Each subject's covariance, and whatever has been derived from it, in memory or in a folder.
 
-    Nothing here depends on a label, and no subject's values depend on another subject.
+    Nothing here depends on a label, and no subject's values depend on another subject. `tables`
+    has a row per subject in "counts", "edges" and "variances", and in the last two again for the
+    smoothed series. A missing region is zero, and so is the count of a subject not yet reduced.
     """
 
-    def __init__(
-        self,
-        subjects: list[Subject],
-        cov_estimator: Any,
-        standardize: bool,
-        smoothing: bool,
-        n_jobs: int | None,
-        verbose: int,
-    ) -> None:
-        self.cov_estimator, self.standardize = cov_estimator, standardize
-        self.n_jobs, self.verbose = n_jobs, verbose
-        self.ids = np.array([subject.name for subject in subjects], dtype=object)
-        self.n_regions = subjects[0].n_regions
-        self.from_series = not any(isinstance(subject.data, Covariance) for subject in subjects)
+    def __init__(self, reduction: Reduction, n_jobs: int | None, verbose: int) -> None:
+        self.reduction, self.n_jobs, self.verbose = reduction, n_jobs, verbose
+        self.folder: Path | None = None
+        self.tables: dict[str, Table] = {}
         self.derived: dict[Any, Any] = {}
         self._lock = threading.RLock()
-        # By whether the series were smoothed. Missing regions are zero.
-        versions = (False, True) if smoothing and self.from_series else (False,)
-        self.covariances = {smoothed: self._allocate("float64", len(self)) for smoothed in versions}
-        self.variances = {smoothed: np.empty((len(self), self.n_regions)) for smoothed in versions}
-        self.n_samples = np.empty(len(self))
-        parts = batches(len(self), 8)
-        reduce = partial(_reduce, estimator=cov_estimator, standardize=standardize)
-        tasks = [subjects[part] for part in parts]
-        progress = "Reading subjects" if verbose else None
-        results = parallel_map(reduce, len(versions) > 1, tasks, n_jobs, progress)
-        for part, (n_samples, edges, variances) in zip(parts, results, strict=True):
-            self.n_samples[part] = n_samples
-            for smoothed in versions:
-                self.covariances[smoothed][part] = edges[int(smoothed)]
-                self.variances[smoothed][part] = variances[int(smoothed)]
-        self.observed = self.variances[False] > 0
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.tables["counts"])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"derived": dict(self.derived), "_lock": None}
@@ -66,13 +58,87 @@ class Store:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
-    def _allocate(self, dtype: str, n_subjects: int) -> Array:
-        shape = (n_subjects, count_edges(self.n_regions))
-        check_memory(
-            np.dtype(dtype).itemsize * math.prod(shape),
-            f"Holding {len(self)} subjects of {self.n_regions} regions",
-        )
-        return np.empty(shape, dtype)
+    def fill(self, subjects: list[Subject], memory: float, work_dir: Path | None) -> Array:
+        """Reduce those subjects whom `work_dir` does not hold yet; return everyone's row."""
+        self.n_regions, rows = subjects[0].n_regions, np.arange(len(subjects))
+        widths = {"counts": 1, "edges": count_edges(self.n_regions), "variances": self.n_regions}
+        if self.reduction.smoothing:
+            widths |= {f"smoothed {name}": widths[name] for name in ("edges", "variances")}
+        if work_dir is not None:
+            rows = self._open_kept(work_dir, list(map(subject_key, subjects)), widths)
+        else:
+            # The measures that a study derives take about as much again.
+            if 16 * len(subjects) * sum(widths.values()) > memory:
+                self.folder = temporary_folder(self)
+            self.tables = {
+                name: self._allocate(name, (len(rows), n), "float64") for name, n in widths.items()
+            }
+        waiting = np.flatnonzero(gather(self.tables["counts"], rows)[:, 0] == 0)
+        if self.folder:
+            check_disk(self.folder, 8 * len(waiting) * sum(widths.values()))
+        parts = [waiting[batch] for batch in batches(len(waiting), 16)]
+        tasks = [(rows[part], [subjects[i] for i in part]) for part in parts]
+        self._run(partial(_reduce, self.reduction), self.tables, tasks, "Reading subjects")
+        self.n_samples = np.array(self.tables["counts"][:])[:, 0]
+        self.observed = self.tables["variances"][:] > 0
+        self.ids = np.full(len(self), "", dtype=object)
+        self.ids[rows] = [subject.name for subject in subjects]
+        return rows
+
+    def _open_kept(self, work_dir: Path, keys: list[str], widths: dict[str, int]) -> Array:
+        """Take up a store that has these subjects, or start one from what the others have."""
+        parent, kept = kept_stores(work_dir, (self.reduction, self.n_regions))
+        tables = {
+            folder: {n: DiskArray.open(folder / f"{n}.npy") for n in widths} for folder in kept
+        }
+        done = {
+            folder: {key: row for row, key in enumerate(kept[folder]) if counts[row]}
+            for folder in kept
+            for counts in [tables[folder]["counts"][:][:, 0]]
+        }
+        for folder in kept:
+            if kept[folder] == keys or done[folder].keys() >= {*keys, *kept[folder]}:
+                self.folder, self.tables = folder, dict(tables[folder])
+                return (
+                    np.arange(len(keys))
+                    if kept[folder] == keys
+                    else np.array([done[folder][k] for k in keys])
+                )
+        self.folder = Path(tempfile.mkdtemp(prefix="", dir=parent))
+        self.tables = {
+            name: self._allocate(name, (len(keys), n), "float64") for name, n in widths.items()
+        }
+        found = {key: (folder, row) for folder in kept for key, row in done[folder].items()}
+        for row, key in enumerate(keys):
+            if key in found:
+                folder, old = found[key]
+                _write(
+                    self.tables,
+                    np.array([row]),
+                    {n: table[old : old + 1] for n, table in tables[folder].items()},
+                )
+        with replacing(self.folder / "subjects.json") as draft:
+            draft.write_text(json.dumps(keys))
+        return np.arange(len(keys))
+
+    def _allocate(self, name: str, shape: tuple[int, int], dtype: str) -> Table:
+        if self.folder:
+            return DiskArray.create(self.folder / f"{name}.npy", shape, dtype)
+        check_memory(np.dtype(dtype).itemsize * math.prod(shape), f"Holding {shape[0]} subjects")
+        return np.zeros(shape, dtype)
+
+    def _run(
+        self,
+        compute: Callable[[Any], dict[str, Array]],
+        tables: dict[str, Table],
+        tasks: list[Any],
+        title: str,
+    ) -> None:
+        """Fill the tables. Workers write their own rows to disk, or else send them back."""
+        targets, progress = tables if self.folder else None, title if self.verbose else None
+        results = parallel_map(_fill_rows, (compute, targets), tasks, self.n_jobs, progress)
+        for (rows, _), blocks in zip(tasks, results, strict=True):
+            _write(tables, rows, blocks)
 
     def once(self, key: Any, compute: Callable[[], Any]) -> Any:
         """What `compute` gave when `key` was first asked for, by whichever thread."""
@@ -81,52 +147,76 @@ class Store:
                 self.derived[key] = compute()
             return self.derived[key]
 
-    def measure(self, measure: Measure) -> Array:
+    def measure(self, measure: Measure) -> Table:
         """Every subject's values on every edge, zero where missing."""
-        if measure.smoothed and True not in self.covariances:
-            cause = "were reduced without it" if self.from_series else "are precomputed matrices"
+        if measure.smoothed and not self.reduction.smoothing:
             raise ValueError(
-                f"Smoothing needs time series, but these subjects {cause}. Set smoothing=False, "
-                "or give the series."
+                "Smoothing needs time series, but these subjects are precomputed matrices, or were "
+                "reduced without it. Set smoothing=False, or give the series."
             )
         return self.once(measure, partial(self.derive, measure, np.arange(len(self))))
 
-    def derive(self, measure: Measure, rows: Array) -> Array:
-        values, parts = self._allocate(measure.dtype, len(rows)), batches(len(rows), 16)
-        edges, variances = self.covariances[measure.smoothed], self.variances[measure.smoothed]
-        tasks = [
-            (EdgeValues(edges, rows[part]), variances[rows[part]], self.n_samples[rows[part]])
-            for part in parts
+    def derive(self, measure: Measure, rows: Array) -> Table:
+        """The measure of these rows. On disk it is kept, and found again by any process."""
+        shape, name = (
+            (len(rows), count_edges(self.n_regions)),
+            f"{measure.kind}-{digest((measure, rows))}",
+        )
+        if self.folder is None:
+            return self._derive_into(self._allocate(name, shape, measure.dtype), measure, rows)
+        if not (path := self.folder / f"{name}.npy").exists():
+            check_disk(self.folder, np.dtype(measure.dtype).itemsize * math.prod(shape))
+            with replacing(path) as draft:
+                self._derive_into(DiskArray.create(draft, shape, measure.dtype), measure, rows)
+        return DiskArray.open(path)
+
+    def _derive_into(self, values: Table, measure: Measure, rows: Array) -> Table:
+        prefix = "smoothed " * measure.smoothed
+        sources = [
+            EdgeValues(self.tables[n], rows)
+            for n in (f"{prefix}edges", f"{prefix}variances", "counts")
         ]
-        progress = f"Measuring {measure.kind}" if self.verbose else None
-        results = parallel_map(_measure, measure, tasks, self.n_jobs, progress)
-        for part, block in zip(parts, results, strict=True):
-            values[part] = block
+        parts = [np.arange(len(rows))[batch] for batch in batches(len(rows), 16)]
+        tasks = [(part, [source.take(part).portable() for source in sources]) for part in parts]
+        self._run(
+            partial(_measure, measure), {"values": values}, tasks, f"Measuring {measure.kind}"
+        )
         return values
 
 
-def _reduce(
-    smoothing: bool, subjects: list[Subject], estimator: Any, standardize: bool
-) -> tuple[Array, Array, Array]:
-    """The sample counts; then the edges and the variances, with the smoothed ones second."""
-    n_regions = subjects[0].n_regions
-    n_samples = np.empty(len(subjects))
-    edges = np.empty((1 + smoothing, len(subjects), count_edges(n_regions)))
-    variances = np.empty((1 + smoothing, len(subjects), n_regions))
-    for i, subject in enumerate(subjects):
-        plain, smoothed = subject_covariance(subject, estimator, standardize, smoothing)
-        n_samples[i] = plain.n_samples
-        for version, matrix in enumerate([plain.covariance, smoothed]):
+def _fill_rows(
+    shared: tuple[Any, dict[str, Table] | None], task: tuple[Array, Any]
+) -> dict[str, Array]:
+    (compute, tables), (rows, inputs) = shared, task
+    if tables is None:
+        return compute(inputs)
+    _write(tables, rows, compute(inputs))
+    return {}
+
+
+def _write(tables: dict[str, Table], rows: Array, blocks: dict[str, Array]) -> None:
+    # The counts go last, since they mark a row as whole.
+    for name in sorted(blocks, key=lambda name: name == "counts"):
+        tables[name][rows] = blocks[name]
+
+
+def _reduce(reduction: Reduction, subjects: list[Subject]) -> dict[str, Array]:
+    rows: dict[str, list[Any]] = defaultdict(list)
+    for subject in subjects:
+        plain, smoothed = subject_covariance(subject, *reduction)
+        rows["counts"].append([plain.n_samples])
+        for prefix, matrix in (("", plain.covariance), ("smoothed ", smoothed)):
             if matrix is not None:
-                edges[version, i], variances[version, i] = to_edges(matrix), matrix.diagonal()
-    return n_samples, edges, variances
+                rows[f"{prefix}edges"].append(to_edges(matrix))
+                rows[f"{prefix}variances"].append(matrix.diagonal().copy())
+    return {name: np.array(values) for name, values in rows.items()}
 
 
-def _measure(measure: Measure, task: tuple[EdgeValues, Array, Array]) -> Array:
+def _measure(measure: Measure, sources: list[EdgeValues]) -> dict[str, Array]:
     rows = [
-        edge_features(to_matrix(edges, variances), variances > 0, measure, n_samples)
-        for edges, variances, n_samples in zip(task[0].read(), *task[1:], strict=True)
+        edge_features(to_matrix(edges, variances), variances > 0, measure, count[0])
+        for edges, variances, count in zip(*(source.read() for source in sources), strict=True)
     ]
     values = np.array(rows, dtype=measure.dtype)
     values[np.isnan(values)] = 0
-    return values
+    return {"values": values}

@@ -21,8 +21,8 @@ from ..design.subjects import Design
 from ..io.atlases.loading import atlas_from_arguments
 from ..utils.checks import Array, check_choice, check_count, check_number, listing
 from ..utils.names import group_index
-from ..utils.parallel import blas_threads
 from ..utils.reuse import reused
+from ..utils.threads import blas_threads
 from .contrast import estimable_contrasts, from_strength
 from .corrections import (
     component_tests,

@@ -67,7 +67,7 @@ class Problem:
     ) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Yield edges, their values, their memberships, and the sets that those stand for."""
         values = self.values.take(present)
-        for batch in batches(len(edges), max(32, min(size, 2**21 // len(values)))):
+        for batch in batches(len(edges), max(32, min(size, 2**22 // len(values)))):
             block, members = (
                 values.read(edges[batch]).astype(dtype, copy=False),
                 self.sets[edges[batch]].toarray(),

@@ -13,14 +13,14 @@ from ..atlas import Atlas
 from ..utils.checks import Array, check_count, check_memory, check_number, listing
 from ..utils.missing import without_missing_codes
 from ..utils.signals import MIN_TIME_POINTS
-from .files import suffix
+from .files import default_cache, suffix
 from .matrices.covariance import Covariance, check_not_partial
 from .matrices.files import MatrixSource, StoredMatrix, inspect_matrices
 from .matrices.stacks import N_PROBED
 from .numbers import read_numbers
 from .participants.roster import Roster
 from .series.discovery import companions, is_image
-from .series.images import Extractor, check_space, confounds_files, default_cache
+from .series.images import Extractor, check_space, confounds_files
 from .series.layout import Layout, decide_layout
 from .series.runs import Inspection, StoredSeries, flagged_frames, inspect_files
 from .tables import find_column
@@ -41,6 +41,7 @@ class Reading:
     skip_bad: bool
     cache_dir: Any
     lazy: bool
+    work_dir: Path | None
     n_jobs: int | None
     progress: str | None
 
@@ -63,7 +64,9 @@ def read_series(
         check_memory(size, "Holding these series, without lazy=True,")
     if orientation == "auto" and all(suffix(path) == ".netts" for path in paths):
         orientation = "regions-by-time"
-    found = inspect_files(paths, extractor, how.encoding, not how.lazy, how.n_jobs, how.progress)
+    found = inspect_files(
+        paths, extractor, how.encoding, not how.lazy, how.work_dir, how.n_jobs, how.progress
+    )
     outliers = companions(paths, r"_outliers\.tsv$")
     layout, columns, flagged = _usable_files(
         found, atlas, orientation, how.skip_bad, roster, outliers

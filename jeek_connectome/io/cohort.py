@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,6 +16,7 @@ from ..utils.names import several
 from ..utils.notes import noting
 from .assembly import Reading, read_matrices, read_series
 from .atlases.loading import load_atlas
+from .files import WORK_PREFIX
 from .matrices.covariance import MATRIX_KINDS
 from .matrices.files import find_sources
 from .participants.matching import id_key
@@ -109,6 +112,7 @@ def load_cohort(
     triangle: str = "auto",
     cache_dir: Any = None,
     lazy: bool = False,
+    work_dir: str | PathLike[str] | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Cohort:
@@ -161,6 +165,9 @@ def load_cohort(
         Where series extracted from images are kept. Default: `~/.cache/jeek_connectome`.
     lazy : bool, default=False
         Check the files, but keep no series in memory: each is read again when it is used.
+    work_dir : path, optional
+        With `lazy`, keep each file's numbers and its check in this folder, so that no file is
+        parsed twice, in this run or a later one.
     n_jobs : int, optional
     verbose : int, default=0
         If positive, show progress on a terminal.
@@ -204,6 +211,7 @@ def load_cohort(
         skip_bad=skip_bad,
         cache_dir=cache_dir,
         lazy=lazy,
+        work_dir=None if work_dir is None else Path(work_dir).absolute() / f"{WORK_PREFIX}series",
         n_jobs=n_jobs,
         progress=progress,
     )

@@ -3,18 +3,28 @@
 import codecs
 import errno
 import gzip
+import hashlib
+import json
 import math
+import os
+import shutil
+import tempfile
 import uuid
 import warnings
+import weakref
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..utils.checks import check_memory
 
+WORK_PREFIX = "jeek-work-"  # of the folders in a work_dir, which are never taken for data
 MAX_FILE_BYTES = 2**30  # a table or series, on disk and unpacked
 MAX_IMAGE_BYTES = 2**36  # an image's values, as doubles
 
@@ -174,3 +184,35 @@ def _guess_code_page(data: bytes, path: Path) -> str:
         stacklevel=2,
     )
     return encoding
+
+
+def default_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jeek_connectome"
+
+
+def stamp(path: Path) -> tuple[str, int, int, int]:
+    """What changes when a file does, even if its modification time is put back."""
+    with reading(path):
+        status = path.stat()
+    return str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def digest(value: Any) -> str:
+    """A name for nested tuples of plain values and arrays, which is the same in every process."""
+
+    def plain(item: Any) -> Any:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else repr(item)
+
+    text = json.dumps(value, default=plain)
+    return hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:24]
+
+
+def temporary_folder(owner: Any) -> Path:
+    """A folder that goes with `owner`. It is in the cache, as /tmp may be memory, or unshared."""
+    try:
+        default_cache().mkdir(parents=True, exist_ok=True)
+        folder = tempfile.mkdtemp(prefix="store-", dir=default_cache())
+    except OSError:
+        folder = tempfile.mkdtemp(prefix="jeek-store-")
+    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

@@ -1,6 +1,7 @@
 """Solve for networks with a model's weights, and count and score their edges."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..atlas import Atlas
 from ..connectomes.container import Connectomes
 from ..connectomes.covariance import SampleCovariance
-from ..connectomes.pooling import pool
+from ..connectomes.pooling import pool_subsets
 from ..knowledge import Knowledge, resolve
 from ..solver.edges import Solution
 from ..solver.path import iterate_path
@@ -16,6 +17,7 @@ from ..solver.problem import pack_weights
 from ..solver.refit import log_likelihood, refit_precision
 from ..utils.checks import Array, check_memory
 from ..utils.edges import to_edges
+from ..utils.reuse import reused
 
 
 class KnowledgeWeights(NamedTuple):
@@ -66,11 +68,19 @@ def solve_as(model: Any, pooled: SampleCovariance, weights: KnowledgeWeights) ->
     return next(path)
 
 
-def differential_in(model: Any, connectomes: Connectomes, codes: Array, design: Array) -> Array:
-    """Which edges a fitted model's settings make differential in other subjects, (n_edges,)."""
-    pooled = pool(connectomes, codes, model.pooling, design)
-    solution = solve_as(model, pooled, model_weights(model))
-    return to_edges(differing(solution.precisions, pooled.observed))
+def differential_in(
+    model: Any, connectomes: Connectomes, subsets: list[Array], codes: Array, design: Array
+) -> list[Array]:
+    """For each subset of the subjects, which edges a fitted model's settings make differential."""
+    key = ("subsets", connectomes.store, connectomes.rows, subsets, codes, model.pooling, design)
+    return [
+        to_edges(
+            differing(solve_as(model, pooled, model_weights(model)).precisions, pooled.observed)
+        )
+        for pooled in reused(
+            key, partial(pool_subsets, connectomes, subsets, codes, model.pooling, design)
+        )
+    ]
 
 
 def differential_indices(model: Any) -> Array:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
+from matplotlib.patches import PathPatch
 
 from ..utils.checks import Array
 from .source import DIVERGING, Network, as_network, strongest
@@ -31,20 +33,49 @@ def plot_connectome(
     display
         Nilearn's display; its figure is `display.frame_axes.figure`.
     """
+    shown = as_network(source, network)
+    _coordinates(shown)
+    display = empty_brain()
+    draw_network(display, shown, n_edges)
+    return display
+
+
+def empty_brain() -> "OrthoProjector":
     from nilearn import plotting
 
-    shown = as_network(source, network)
-    coords = _coordinates(shown)
-    matrix, title = strongest(shown, n_edges)
-    limit = np.abs(matrix).max() or 1.0
     figure = plt.figure(figsize=(9, 3.9))
     display = plotting.plot_glass_brain(
         None, display_mode="ortho", figure=figure, axes=(0.01, 0.17, 0.98, 0.74), alpha=0.35
     )
+    for view in display.axes.values():
+        # Hundreds of outlines draw far faster as one collection.
+        outlines = [patch for patch in view.ax.patches if isinstance(patch, PathPatch)]
+        paths = [
+            (patch.get_transform() - view.ax.transData).transform_path(patch.get_path())
+            for patch in outlines
+        ]
+        style: dict[str, Any] = {
+            "edgecolors": [p.get_edgecolor() for p in outlines],
+            "linewidths": [p.get_linewidth() for p in outlines],
+        }
+        view.ax.add_collection(
+            PathCollection(paths, facecolors="none", transform=view.ax.transData, **style),
+            autolim=False,
+        )
+        for patch in outlines:
+            patch.remove()
+    return display
+
+
+def draw_network(display: "OrthoProjector", shown: Network, n_edges: int | None = 40) -> list[Any]:
+    """Return the artists that were added, so that the brain can be used again."""
+    figure, (matrix, title) = display.frame_axes.figure, strongest(shown, n_edges)
+    views, limit = [view.ax for view in display.axes.values()], np.abs(matrix).max() or 1.0
+    before, added = {artist for view in views for artist in view.get_children()}, []
     if (linked := matrix.any(axis=0)).any():
         display.add_graph(
             matrix[np.ix_(linked, linked)],
-            coords[linked],
+            _coordinates(shown)[linked],
             node_color="#444444",
             node_size=7,
             edge_cmap=DIVERGING,
@@ -54,13 +85,17 @@ def plot_connectome(
             colorbar=False,
         )
         scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
-        bar = figure.colorbar(
-            scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
+        added.append(
+            figure.colorbar(
+                scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
+            ).ax
         )
-        bar.set_label(shown.legend, fontsize=12)
-        bar.ax.tick_params(labelsize=9)
+        added[0].set_xlabel(shown.legend, fontsize=12)
+        added[0].tick_params(labelsize=9)
     figure.suptitle(title, fontsize=13 if len(title) < 85 else 10)
-    return display
+    return added + [
+        artist for view in views for artist in view.get_children() if artist not in before
+    ]
 
 
 def view_connectome(

@@ -22,9 +22,9 @@ def write_tsv(table: pd.DataFrame, target: Path | TextIO, header: bool = True) -
     kinds = {"b": "bool", "f": "float", "i": "int", "u": "int"}
     types = [kinds.get(dtype.kind, "text") for dtype in table.dtypes]
     texts = [name for name, kind in zip(table, types, strict=True) if kind == "text"]
-    guarded = table.assign(**{name: table[name].map(_guard) for name in texts}).rename(
-        columns=_guard
-    )
+    guarded = table.assign(
+        **{name: table[name].map({v: _guard(v) for v in table[name].unique()}) for name in texts}
+    ).rename(columns=_guard)
     guarded.to_csv(target, sep="\t", index=False, header=header, na_rep="n/a", lineterminator="\n")
     return types
 

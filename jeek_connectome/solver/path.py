@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from numpy.typing import ArrayLike
 
 from ..utils.checks import Array
-from ..utils.parallel import blas_threads
+from ..utils.threads import blas_threads
 from .backward import backward_maps
 from .density import alphas_for_densities
 from .edges import Solution, solve_packed

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from sklearn.exceptions import ConvergenceWarning
 
 from ..utils.checks import Array
-from ..utils.parallel import blas_threads
+from ..utils.threads import blas_threads
 
 
 def refit_precision(covariance: Array, support: Array, max_sweeps: int = 500) -> Array:

@@ -15,6 +15,7 @@ from ..connectomes.subjects import Subject, check_subjects
 from ..design.confounds import ConfoundCoding
 from ..design.splits import make_splits
 from ..design.subjects import Design
+from ..io.matrices.covariance import Covariance
 from ..utils.checks import Array, check_choice, check_count, listing
 from ..utils.reuse import reusing
 from ..utils.signals import centre
@@ -203,6 +204,6 @@ def _tangent(
 
 def original_series(subjects: Any, connectomes: Connectomes) -> list[Subject] | None:
     """The series behind a reduced cohort, if they are at hand."""
-    if isinstance(subjects, Connectomes) or not connectomes.store.from_series:
+    if isinstance(subjects, Connectomes) or any(isinstance(item, Covariance) for item in subjects):
         return None
     return check_subjects(subjects, connectomes.atlas, connectomes.ids)[0]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,8 @@ def run_study(
     variances: str = "unequal",
     component_statistic: str = "intensity",
     n_resamples: int = 100,
+    memory: float | str | None = None,
+    work_dir: str | PathLike[str] | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -102,6 +105,8 @@ def run_study(
         Tested besides the omnibus test.
     n_resamples : int, default=100
         Half-cohorts drawn for each edge's selection frequency.
+    memory, work_dir
+        As in `Connectomes`.
     random_state : int, default=0
         Fixes every result, whatever `n_jobs`.
     n_jobs : int, optional
@@ -148,7 +153,13 @@ def run_study(
         moved = _motion(cohort.participants[columns["motion"]]) if motion else None
 
         connectomes = reduce_for(
-            model, cohort.series, ids=cohort.ids, n_jobs=n_jobs, verbose=verbose
+            model,
+            cohort.series,
+            ids=cohort.ids,
+            memory=memory,
+            work_dir=work_dir,
+            n_jobs=n_jobs,
+            verbose=verbose,
         )
         balance = warn_if_confounded(design, connectomes.n_samples, connectomes.observed)
         with reusing():

@@ -28,7 +28,10 @@ def selection_frequency(
     for _ in range(n_resamples):
         drawn = [rng.permutation(members)[: (len(members) + 1) // 2] for members in by_group]
         halves.append(np.flatnonzero(np.isin(units, np.concatenate(drawn))))
-    tasks = [halves[batch] for batch in batches(n_resamples, 10)]
+    tasks = [
+        halves[batch]
+        for batch in batches(n_resamples, int(np.clip(2**21 // model.precisions_.size, 1, 10)))
+    ]
     shared = (model, connectomes, design.codes, design_matrix(design.confounds))
     return np.sum(list(parallel_map(_count, shared, tasks, n_jobs, progress)), axis=0) / n_resamples
 
@@ -37,7 +40,4 @@ def _count(
     shared: tuple[JointKnowledgeConnectivity, Connectomes, Array, Array], halves: list[Array]
 ) -> Array:
     model, connectomes, codes, design = shared
-    found = [
-        differential_in(model, connectomes[rows], codes[rows], design[rows]) for rows in halves
-    ]
-    return np.sum(found, axis=0)
+    return np.sum(differential_in(model, connectomes, halves, codes, design), axis=0)

@@ -1,53 +1,22 @@
-"""Spread work through joblib, and keep BLAS threads from fighting."""
+"""Spread work over threads, joblib's other backends, or a Dask cluster."""
 
-import sys
-import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
+
+from .threads import blas_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# From this matrix size on, a BLAS call is long enough for its own threads to pay.
-_LARGE_MATRIX = 1000
-
-_controller = cache(ThreadpoolController)
-_lock = threading.Lock()
-_limits = ExitStack()
-_holders = 0
-
-
-@contextmanager
-def blas_threads(size: int = 0) -> Iterator[None]:
-    """Use one BLAS thread unless the matrices are large.
-
-    NumPy and SciPy each bring a BLAS whose idle threads spin, and slow the other's short
-    calls. The limit is process-wide, so only the last holder restores the user's setting.
-    """
-    global _holders
-    if size >= _LARGE_MATRIX:
-        yield
-        return
-    with _lock:
-        if not _holders:
-            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limits.close()
+_WORKER_WAIT = 600  # seconds, for a cluster that has no worker yet
 
 
 def parallel_map(
@@ -63,17 +32,19 @@ def parallel_map(
     Threads are the default; `joblib.parallel_config` picks another backend. `size` is that of
     the matrices at work, and `progress` titles a bar that is drawn on terminals only.
     """
-    tasks = (partial(_call, function, item, size) for item in items)
+    tasks = [partial(_call, function, item, size) for item in items]
     results: Iterator[Result]
     with blas_threads(size):
-        if n_jobs == 1 or len(items) < 2 or effective_n_jobs(n_jobs) == 1:
+        if n_jobs != 1 and tasks and (client := dask_client()):
+            results = _on_dask(client, tasks, shared)
+        elif len(tasks) < 2 or (n_workers := effective_n_jobs(n_jobs)) == 1:
             results = (task(shared) for task in tasks)
         else:
-            shared = _send_once(shared)
-            run = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
-            # Items ride inside the callable: joblib would scatter them as arguments, and
-            # scattered data is lost with its worker.
-            results = run(delayed(task)(shared) for task in tasks)
+            can_stream = get_active_backend(prefer="threads")[0].supports_return_generator
+            run = Parallel(
+                n_workers, prefer="threads", return_as="generator" if can_stream else "list"
+            )
+            results = iter(run(delayed(task)(shared) for task in tasks))
         if progress:
             results = iter(tqdm(results, progress, len(items), leave=False, disable=None))
         yield from results
@@ -89,18 +60,41 @@ def _call(function: Callable[[Any, Item], Result], item: Item, size: int, shared
         return function(shared, item)
 
 
+def dask_client() -> Any:
+    """The client of joblib's active backend, if that is Dask's."""
+    return getattr(get_active_backend()[0], "client", None)
+
+
+def _on_dask(
+    client: Any, tasks: Sequence[Callable[[Any], Result]], shared: Any
+) -> Iterator[Result]:
+    """Joblib would run these on the client unless the cluster had two threads already."""
+    try:
+        client.wait_for_workers(1, _WORKER_WAIT)
+    except TimeoutError as error:
+        raise ValueError(
+            f"No worker joined the Dask cluster in {_WORKER_WAIT} s. Start one."
+        ) from error
+
+    def submit(work: Callable[..., Any], *arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(work, *arguments, pure=False)
+
+    # Data rides inside tasks, which the scheduler can replay; scattered data dies with its worker.
+    everyones = submit(partial(_unchanged, shared))
+    pending: deque[Any] = deque()
+    for task in tasks:
+        pending.append(submit(task, everyones))
+        # Only so many results wait on the workers at once.
+        if len(pending) >= 16 and len(pending) > 4 * sum(client.nthreads().values()):
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
 def _unchanged(value: Any) -> Any:
     return value
-
-
-def _send_once(shared: Any) -> Any:
-    """On Dask, upload `shared` as a task, which the scheduler can replay if a worker dies."""
-    client = getattr(get_active_backend()[0], "client", None)
-    if client is None or "distributed" not in sys.modules:
-        return shared
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(partial(_unchanged, shared), pure=False)
 
 
 @contextmanager
@@ -117,5 +111,5 @@ def dask_scheduler(address: str, timeout: float = 5) -> Iterator[None]:
             f"No Dask scheduler answered at {address} within {timeout:g} s. Start one with "
             "`dask scheduler`, check the address, or leave out --scheduler to run locally."
         ) from error
-    with client, parallel_config(backend="dask", wait_for_workers_timeout=60):
+    with client, parallel_config(backend="dask"):
         yield

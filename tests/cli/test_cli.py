@@ -1,5 +1,6 @@
 import io
 import json
+import shutil
 import subprocess
 import sys
 
@@ -8,8 +9,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from jeek_connectome import load_results, run_study
+from jeek_connectome import compare_groups, load_atlas, load_results, run_study
 from jeek_connectome.cli import main
+from jeek_connectome.utils.edges import to_edges
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -89,9 +91,8 @@ def test_knowledge_flags(on_disk, atlas, tmp_path):
         (["--knowledge", "magic"], "Unknown knowledge"),
     ],
 )
-def test_bad_input_leaves_earlier_results(on_disk, tmp_path, capsys, flags, message):
-    assert main(on_disk) == 0
-    before = summary(tmp_path / "out")
+def test_bad_input_leaves_earlier_results(on_disk, saved, tmp_path, capsys, flags, message):
+    before = summary(shutil.copytree(saved, tmp_path / "out"))
     assert main([*on_disk, "--overwrite", *flags]) == 1
     assert message in capsys.readouterr().err
     assert summary(tmp_path / "out") == before
@@ -126,3 +127,55 @@ def test_abide_from_nilearns_cache(data, tmp_path):
     )
     assert summary(tmp_path / "out")["groups"] == {"autism": 403, "control": 468}
     assert summary(tmp_path / "out")["inference"]["global_p"] == 0.01
+    assert "Di Martino" in (tmp_path / "out/report.html").read_text()
+
+
+def test_findings_flags(on_disk, cohort, tmp_path, capsys):
+    table = pd.read_csv(tmp_path / "people.csv").assign(
+        group=[1] * 20 + [2] * 20, scanner=np.arange(40) % 3
+    )
+    pd.concat([table, table[:1].assign(id="sub-999")]).to_csv(tmp_path / "people.csv", index=False)
+    assert (
+        main(
+            [
+                *on_disk,
+                "--group-names",
+                "1=autism",
+                "2=control",
+                "--categorical",
+                "scanner",
+                "--fdr",
+                "0.1",
+            ]
+        )
+        == 0
+    )
+    said, found = capsys.readouterr().out, load_results(tmp_path / "out")
+    assert "20 autism, 20 control" in said
+    assert "None excluded; 1 not found" in said
+    assert "by column id: sub-001 is sub-001" in said
+    expected = compare_groups(
+        cohort.series, table["group"], sites=table["scanner"], n_permutations=99
+    )
+    assert_allclose(found.tables["direct_edges"]["t"], expected.edges["t"], atol=1e-6)
+    drawn = to_edges(np.loadtxt(tmp_path / "out/direct.edge"))
+    assert_allclose(
+        drawn, expected.edges["t"] * (found.tables["direct_edges"]["q_fdr"] <= 0.1), rtol=1e-3
+    )
+    assert_allclose(load_atlas(tmp_path / "out/direct.node").coords, cohort.atlas.coords)
+    assert main([*on_disk, "--overwrite", "--site", "group"]) == 0
+    assert "Do the groups differ? Cannot be tested" in capsys.readouterr().out
+
+
+def test_abide_falls_through_an_unwritable_folder(tmp_path, monkeypatch, capsys):
+    def refuse(*args, **kwargs):
+        raise ConnectionError
+
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NILEARN_SHARED_DATA", str(tmp_path / "file/shared"))
+    monkeypatch.setenv("NILEARN_DATA", str(tmp_path / "own"))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("requests.Session.send", refuse)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    assert main(["abide", "--out", str(tmp_path / "out")]) == 1
+    assert str(tmp_path / "own/ABIDE_pcp") in capsys.readouterr().err

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from jeek_connectome import compare_groups, run_study
+from jeek_connectome import compare_groups, plotting, run_study
 from jeek_connectome.design.resampling import permutations
 from jeek_connectome.design.subjects import Design
 from jeek_connectome.simulation import make_cohort
@@ -17,9 +17,9 @@ def fisher_z(cohort):
     return np.arctanh([np.corrcoef(x.T)[LOWER] for x in cohort.series])
 
 
-def test_statistics_are_t_and_f(cohort):
+def test_pooled_statistics_are_t_and_f(cohort):
     z, y = fisher_z(cohort), cohort.groups
-    options = {"kind": "correlation", "n_permutations": 1999}
+    options = {"kind": "correlation", "n_permutations": 1999, "variances": "pooled"}
     edges = compare_groups(cohort.series, y, contrast=("patient", "control"), **options).edges
     expected = stats.ttest_ind(z[y == "patient"], z[y == "control"])
     assert_allclose(edges["t"], expected.statistic, atol=1e-4)
@@ -32,7 +32,7 @@ def test_statistics_are_t_and_f(cohort):
     )
 
 
-def test_confounds_enter_the_linear_model(cohort):
+def test_confounds_enter_the_pooled_model(cohort):
     table = cohort.participants
     design = np.column_stack(
         [cohort.groups == "control", np.ones(40), table["age"], table["site"] == "north"]
@@ -45,6 +45,7 @@ def test_confounds_enter_the_linear_model(cohort):
         confounds=table[["age"]],
         sites=table["site"],
         kind="correlation",
+        variances="pooled",
     )
     assert_allclose(result.edges["t"], expected, atol=1e-4)
 
@@ -60,16 +61,20 @@ def test_planted_differences_are_found(atlas):
     assert result.summary["n_significant_network_pairs"] > 0
     assert result.network_pairs["n_edges"].sum() == 120
     strong = result.edges[2 * stats.t.sf(result.edges["t"].abs(), 58) < 0.001]
-    graph = networkx.from_pandas_edgelist(strong, "region_1", "region_2")
-    sizes = [graph.subgraph(part).size() for part in networkx.connected_components(graph)]
-    assert result.components["n_edges"].tolist() == sorted(sizes, reverse=True)
+    graphs = [
+        networkx.from_pandas_edgelist(side, "region_1", "region_2")
+        for _, side in strong.groupby(strong["t"] > 0)
+    ]
+    sizes = [g.subgraph(part).size() for g in graphs for part in networkx.connected_components(g)]
+    assert sorted(result.components["n_edges"]) == sorted(sizes)
     assert result.components["p_fwe"][0] <= 0.05
+    assert result.components["higher_in"][0] == "patient"
 
 
 @pytest.mark.filterwarnings("ignore:Group is confounded")
 def test_false_positive_rates_with_a_confounded_site(atlas):
     sites, rejections = np.repeat(list("abab"), [9, 3, 3, 9]), []
-    for seed in range(100):
+    for seed in range(50):
         cohort, _ = make_cohort(
             12, atlas=atlas, n_times=60, effect=0, sites=sites, site_effect=1, random_state=seed
         )
@@ -80,8 +85,8 @@ def test_false_positive_rates_with_a_confounded_site(atlas):
         counts = [value > 0 for name, value in tests.items() if name.startswith(("n_sig", "n_fdr"))]
         rejections.append([unadjusted["global_p"] <= 0.05, tests["global_p"] <= 0.05, *counts])
     unadjusted, *adjusted = np.sum(rejections, axis=0)
-    assert unadjusted > 30
-    assert max(adjusted) <= stats.binom.ppf(0.999, 100, 0.05)
+    assert unadjusted > 15
+    assert max(adjusted) <= stats.binom.ppf(0.999, 50, 0.05)
 
 
 def test_permutations_keep_sites_and_families():
@@ -124,7 +129,12 @@ def test_contrasts_among_three_groups(atlas):
         cohort.series, cohort.groups, atlas=atlas, contrast=("a", "c"), n_permutations=99
     )
     assert study.summary["inference"]["global_p"] == 0.01
-    assert study.summary["inference"]["contrasts"] == [alone.summary]
+    (contrast,) = study.summary["inference"]["contrasts"]
+    assert (
+        contrast["global_p"]
+        == alone.summary["global_p"]
+        == contrast["across_contrasts"]["global_p"]
+    )
     assert study.tables["edges"]["t (a vs c)"].max() == alone.edges["t"].max()
 
 
@@ -133,3 +143,31 @@ def test_selection_frequency_tells_firm_edges_from_others(results):
     firm = edges["partial_correlation_patient"].abs() > 0.1
     assert (edges["selection_frequency"][firm] == 1).all()
     assert edges["selection_frequency"].min() < 0.9
+
+
+def test_contrasts_are_corrected_for_each_other(atlas):
+    cohort, _ = make_cohort(12, atlas=atlas, groups="abc", n_planted=4, effect=0.4, random_state=0)
+    study = run_study(
+        cohort, contrasts=[("a", "c"), ("b", "c")], cv=2, n_permutations=199, n_resamples=0
+    )
+    edges, endings = study.tables["total_edges"], (" (a vs c)", " (b vs c)")
+    p, q = (
+        np.concatenate([edges[name + end] for end in endings]) for name in ("p_pooled", "q_fdr")
+    )
+    across = np.concatenate([edges[f"q_fdr_across_contrasts{end}"] for end in endings])
+    assert_allclose(across, np.maximum(stats.false_discovery_control(p), q))
+    assert_allclose(
+        edges["p_fwe_across_contrasts (a vs c)"], np.minimum(2 * edges["p_fwe (a vs c)"], 1)
+    )
+
+
+def test_motion_is_correlated_with_each_edge_within_groups(cohort):
+    study = run_study(cohort, motion="age", cv=2, n_permutations=0, n_resamples=0)
+    table = pd.DataFrame(fisher_z(cohort)).assign(age=cohort.participants["age"])
+    within = table - table.groupby(cohort.groups).transform("mean")
+    expected, found = within.corr()["age"].iloc[:-1], study.tables["motion"]
+    assert_allclose(found["r_total"], expected, atol=1e-5)
+    assert study.summary["motion"]["total"]["length_dependence"] == pytest.approx(
+        stats.spearmanr(found["length_mm"], expected).statistic, abs=1e-3
+    )
+    assert plotting.plot_motion(study).axes

@@ -1,4 +1,7 @@
 import shutil
+from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import nibabel as nib
 import numpy as np
@@ -7,12 +10,19 @@ import pytest
 from nilearn.interfaces.fmriprep import load_confounds_strategy
 from nilearn.maskers import NiftiLabelsMasker
 from numpy.testing import assert_allclose
+from sklearn import config_context
 
-from jeek_connectome import JointKnowledgeConnectivity, load_atlas, load_cohort
+from jeek_connectome import (
+    DifferentialNetworkClassifier,
+    JointKnowledgeConnectivity,
+    load_atlas,
+    load_cohort,
+    run_study,
+)
 from jeek_connectome.io.series.images import Extractor
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:No fMRIPrep confounds", "ignore:Images were denoised"
+    "ignore:No fMRIPrep confounds", "ignore:Images were denoised", "ignore:No coordinate of atlas"
 )
 AFFINE = np.diag([3.0, 3, 3, 1])
 LABELS = np.kron(np.arange(1, 17).reshape(4, 4, 1), np.ones((3, 3, 3))).astype(np.int16)
@@ -81,6 +91,14 @@ def test_fmriprep_confounds_are_removed_as_nilearn_does(data, cohort, tmp_path):
     masker = NiftiLabelsMasker(atlases()[0], standardize=None)
     expected = masker.fit_transform(path, confounds=confounds, sample_mask=kept)
     assert_allclose(load_cohort(tmp_path, atlas=atlases()[0]).series[0], expected, atol=1e-3)
+    plain = path.with_name("sub-1_task-rest_echo-2_space-MNI_desc-preproc_bold.nii")
+    nib.save(nib.load(path), plain)
+    assert_allclose(load_cohort(plain, atlas=atlases()[0]).series[0], expected, atol=1e-3)
+    cleaned = plain.rename(
+        plain.with_name("sub-1_task-rest_space-MNI_desc-smoothAROMAnonaggr_bold.nii")
+    )
+    with pytest.raises(ValueError, match="--denoise none"):
+        load_cohort(cleaned, atlas=atlases()[0])
 
 
 def test_real_series_painted_into_craddock(data, abide, tmp_path):
@@ -94,3 +112,52 @@ def test_real_series_painted_into_craddock(data, abide, tmp_path):
         JointKnowledgeConnectivity(read.atlas).fit(read.series).precisions_, expected, atol=1e-4
     )
     assert_allclose(read.atlas.coords, abide.atlas.coords, atol=0.01)
+
+
+@pytest.mark.parametrize(("entity", "space"), [("_space-T1w", "T1w"), ("", "native")])
+def test_a_subjects_own_space_needs_an_atlas_in_it(cohort, tmp_path, entity, space):
+    paint(tmp_path / f"sub-1{entity}_desc-preproc_bold.nii.gz", cohort.series[0])
+    with pytest.raises(ValueError, match="own space"):
+        load_cohort(tmp_path, atlas=atlases()[0])
+    with config_context(transform_output="pandas"):
+        assert_allclose(
+            load_cohort(tmp_path, atlas=atlases()[0], atlas_space=space).series[0],
+            cohort.series[0],
+            atol=1e-4,
+        )
+
+
+@pytest.mark.filterwarnings("ignore:Resampling")
+def test_flipped_maps_are_not_taken_from_the_cache(cohort, tmp_path):
+    paint(tmp_path / "sub-1.nii", cohort.series[0])
+    atlas, flip = (
+        load_atlas(atlases()[1]),
+        nib.affines.from_matvec(np.diag([-3.0, 3, 3]), [33, 0, 0]),
+    )
+    flipped = replace(atlas, image=nib.Nifti1Image(atlas.image.get_fdata(), flip))
+    first, second = (load_cohort(tmp_path, atlas=regions).series[0] for regions in (atlas, flipped))
+    assert_allclose(second, first.reshape(-1, 4, 4)[:, ::-1].reshape(-1, 16), atol=1e-4)
+
+
+def test_spheres_have_their_own_radius_and_a_model_recalls_it(cohort, tmp_path):
+    assert Counter(load_atlas("seitzman300").radii) == {5: 239, 4: 61}
+    for i in range(8):
+        paint(tmp_path / f"sub-{i}.nii", cohort.series[i][:30])
+    read = partial(
+        load_cohort,
+        tmp_path,
+        pd.DataFrame({"id": range(8), "dx": list("ab") * 4}),
+        "dx",
+        groups=["a", "b"],
+    )
+    first = partial(load_cohort, tmp_path / "sub-0.nii")
+    mixed = first(atlas=atlases()[2].assign(radius=[3, 7] * 8)).series[0]
+    assert_allclose(mixed[:, ::2], cohort.series[0][:30, ::2], atol=1e-4)
+    assert_allclose(mixed[:, 1::2], first(atlas=atlases()[2], radius=7).series[0][:, 1::2])
+    trained = read(atlases()[2], radius=3)
+    study = run_study(
+        trained, DifferentialNetworkClassifier(cv=2), cv=2, n_permutations=0, n_resamples=0
+    )
+    assert_allclose(study.load_cohort(tmp_path / "sub-0.nii").series[0], trained.series[0])
+    with pytest.warns(UserWarning, match="read with radius=3"):
+        study.predict(first(atlas=atlases()[2]))

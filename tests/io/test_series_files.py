@@ -3,6 +3,7 @@ import pickle
 import zipfile
 from dataclasses import replace
 
+import h5py
 import nibabel as nib
 import numpy as np
 import pandas as pd
@@ -27,6 +28,34 @@ def write_cifti(path, frame):
     ).to_filename(path)
 
 
+def write_matlab_73(path, frame):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.create_dataset("ts", data=frame.to_numpy().T).attrs["MATLAB_class"] = np.bytes_(
+            "double"
+        )
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def write_conn(path, frame):
+    signals = {"Grey Matter": frame.iloc[:, :1], "CSF": frame.iloc[:, :5]}
+    signals |= {f"atlas.{name}": frame[[name]] for name in shuffled(frame)}
+    data, names = np.empty((2, 1, len(signals)), object)
+    for k, (name, values) in enumerate(signals.items()):
+        data[0, k], names[0, k] = values.to_numpy(), name
+    savemat(path, {"data": data, "names": names})
+
+
+def write_roistats(path, frame):
+    table = pd.concat(
+        [numbered(frame, "Mean_{}  ", 1), numbered(frame, "NZcount_{}", 1) * 0 + 9], axis=1
+    )
+    table.index = pd.MultiIndex.from_product(
+        [["errts+tlrc"], [f"{i}[#{i}]" for i in table.index]], names=["File", "Sub-brick"]
+    )
+    table.to_csv(path, sep="\t")
+
+
 def shuffled(frame):
     return frame.sample(frac=1, axis=1, random_state=len(frame))
 
@@ -41,6 +70,14 @@ FORMS = {
     "{}_turned.npy": lambda p, f: np.save(p, f.T),
     "{}.npz": lambda p, f: np.savez_compressed(p, timeseries=f, tr=2),
     "ROISignals_{}.mat": lambda p, f: savemat(p, {"ROISignals": f.to_numpy(), "other": np.eye(2)}),
+    "{}_hdf5.mat": write_matlab_73,
+    "ROI_{}_Condition000.mat": write_conn,
+    "{}_stats.1D": write_roistats,
+    "{}_000.netts": lambda p, f: np.savetxt(p, f.T, delimiter="\t"),
+    "{}_001.netts": lambda p, f: shuffled(numbered(f, start=1)).T.to_csv(p, sep="\t", header=False),
+    "{}_margin.csv": lambda p, f: p.write_text(
+        "".join(f",{x}" for x in f.to_csv(**BARE).splitlines(True))
+    ),
     "{}.ptseries.nii": lambda p, f: write_cifti(p, shuffled(f)),
     "{}.txt": lambda p, f: np.savetxt(p, f, header="written by a script"),
     "{}_matlab.txt": lambda p, f: np.savetxt(p, f, "%26.16e", ""),
@@ -287,3 +324,19 @@ def test_numbers_are_codes_if_they_can_be_and_else_positions(frame, atlas, tmp_p
     for codes, expected in ((range(2001, 2017), frame), (range(16, 0, -1), frame.iloc[:, ::-1])):
         for series in load_cohort(tmp_path, atlas=replace(atlas, codes=list(codes))).series:
             assert_allclose(series, expected)
+
+
+def test_a_wrong_size_gives_both_sides(frame, atlas, tmp_path):
+    np.save(tmp_path / "sub-1.npy", frame.T[:15].iloc[:, :40])
+    with pytest.raises(ValueError, match="15 rows and 40 columns"):
+        load_cohort(tmp_path, atlas=atlas)
+
+
+def test_running_out_of_memory_is_not_damage(frame, tmp_path, monkeypatch):
+    def fail(*args, **kwargs):
+        raise MemoryError
+
+    frame.to_csv(tmp_path / "sub-1.csv")
+    monkeypatch.setattr(np, "loadtxt", fail)
+    with pytest.raises(MemoryError, match=r"Out of memory while reading .*sub-1\.csv"):
+        load_cohort(tmp_path, skip_bad=True)

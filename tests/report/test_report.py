@@ -1,8 +1,10 @@
 import os
+import re
 import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import unavailable
 from matplotlib import pyplot as plt
@@ -45,7 +47,7 @@ def test_an_empty_network_still_plots(cohort):
 
 
 def test_five_groups_without_coordinates(atlas, tmp_path):
-    cohort, _ = make_cohort(6, atlas=atlas, groups=["a", "$b$", "_c", r"$\d", "e"], random_state=0)
+    cohort, _ = make_cohort(4, atlas=atlas, groups=["a", "$b$", "_c", r"$\d", "e"], random_state=0)
     study = run_study(replace(cohort, atlas=Atlas(atlas.names)), cv=2, n_permutations=19)
     save_results(study, tmp_path)
     assert {"group_5.pdf", "matrix.png", "roc.png"} <= {
@@ -61,6 +63,8 @@ def test_a_null_study_claims_nothing(cohort, tmp_path, no_figures):
     answers = [answer for answer, _ in findings(study.summary).values()]
     assert answers[1].startswith("No difference detected")
     assert answers[2] == "Not localized"
+    assert "An edge with an effect size of" in findings(study.summary)["Where?"][1]
+    assert "no edges" in plotting.plot_connectome(study, "direct").frame_axes.figure.get_suptitle()
     assert 'class="passes"' not in save_results(study, tmp_path).read_text()
 
 
@@ -91,6 +95,12 @@ def test_the_page_in_a_browser(results, saved):
         assert "within site" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        page.click("text=Turn them in 3-D")
+        views = []
+        for _ in range(2):
+            views.append(page.evaluate("document.querySelector('canvas').toDataURL()"))
+            page.locator("canvas").first.press("ArrowLeft")
+        assert views[0] != views[1]
         edges = results.tables["edges"]
         for descending in (False, True):
             page.click("#edge-table th:nth-child(4) button")
@@ -108,3 +118,21 @@ def test_the_page_in_a_browser(results, saved):
     assert [url for url in requests if not url.startswith("data:")] == [
         (saved / "report.html").as_uri()
     ]
+
+
+def test_the_findings_show_only_edges_that_passed(results, saved):
+    edges = results.tables["total_edges"]
+    passed = edges[edges["q_fdr"] <= 0.05]
+    assert len(plotting.plot_connectome(results, "total").axes["z"].ax.lines) == len(passed) > 0
+    chords = plotting.plot_connectogram(saved, "total").axes[0].collections[0]
+    np.testing.assert_allclose(sorted(chords.get_array()), sorted(passed["t"]))
+    counts = pd.concat([passed["region_1"], passed["region_2"]]).value_counts()
+    assert (
+        counts[plotting.plot_regions(results, "total").axes[0].get_yticklabels()[0].get_text()]
+        == counts.max()
+    )
+    dots = plotting.plot_distributions(results, "total").axes[0].lines[0].get_ydata()
+    leading = passed.loc[passed["p_pooled"].idxmin()]
+    assert np.arctanh(dots).mean() == pytest.approx(leading["mean_control"], abs=1e-5)
+    first = re.search(r'<img alt="(.*?)"', (saved / "report.html").read_text())[1]
+    assert first.startswith("Direct connections that differ at FDR 5%")

@@ -34,6 +34,9 @@ def test_results_come_back_whole(results, saved, cohort):
         )
     pd.testing.assert_frame_equal(loaded.predict(cohort), results.predict(cohort), check_exact=True)
     assert vars(loaded.connectivity).keys() == vars(results.connectivity).keys() - {"individual_"}
+    pd.testing.assert_frame_equal(
+        loaded.connectivity.edge_table(), results.connectivity.edge_table()
+    )
     with np.load(saved / "networks.npz", allow_pickle=False) as networks:
         assert_array_equal(networks["precisions"], results.connectivity.precisions_)
 
@@ -51,7 +54,7 @@ def test_a_loaded_model_can_be_fitted_again(cohort, tmp_path, no_figures):
 
 
 @pytest.mark.parametrize("folder", sorted(FIXTURES.glob("format-*")), ids=lambda path: path.name)
-def test_every_released_format_still_opens(folder):
+def test_every_released_format_still_opens(folder, tmp_path, no_figures):
     """These folders are never rewritten: see docs/architecture.md."""
     loaded, expected = load_results(folder), np.load(folder / "expected.npz")
     known = {"confounds": pd.DataFrame({"age": expected["age"]}), "sites": expected["sites"]}
@@ -63,6 +66,13 @@ def test_every_released_format_still_opens(folder):
     )
     assert len(loaded.tables["predictions"]) == loaded.summary["n_subjects"]
     assert loaded.connectivity.edge_table()["length_mm"].min() > 0
+    written = json.loads((folder / "summary.json").read_text())
+    for key in written.keys() - {"format_version", "files", "column_types", "networks"}:
+        assert loaded.summary[key] == written[key]
+    assert "Methods" in save_results(loaded, tmp_path).read_text()
+    again = load_results(tmp_path)
+    assert again.summary == loaded.summary
+    assert_array_equal(again.classifier.coef_, loaded.classifier.coef_)
 
 
 def test_a_newer_or_damaged_folder_is_refused(saved, tmp_path):
@@ -126,7 +136,7 @@ def test_a_full_disk_leaves_earlier_results(tmp_path):
 
     folders.write_folder(tmp_path, False, writer("old"))
     before = contents(tmp_path)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(OSError, match=f"No space.*{tmp_path.name}"):
         folders.write_folder(tmp_path, True, fail)
     assert contents(tmp_path) == before
 

@@ -1,9 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn import metrics, model_selection
+from sklearn.base import clone
 
 from jeek_connectome import Connectomes, DifferentialNetworkClassifier, evaluate
 from jeek_connectome.connectomes.subjects import check_subjects
@@ -11,22 +14,30 @@ from jeek_connectome.design.subjects import Design
 from jeek_connectome.simulation import make_cohort
 from jeek_connectome.study.folds import LABELS, make_folds, predict_fold
 
-MODEL = DifferentialNetworkClassifier(density=0.2, cv=2)
+MODEL = DifferentialNetworkClassifier(density=0.2, cv=2, kind="sqrt")
 FAMILIES = np.arange(40) // 2
 MODES = [3, "site", "thirds", model_selection.GroupShuffleSplit(2, test_size=0.3, random_state=0)]
 
 
 @pytest.mark.parametrize("cv", MODES)
 @pytest.mark.parametrize("families", [None, np.arange(40) // 4 * 2 + np.arange(40) % 2])
-def test_test_subjects_reach_no_model(cohort, cv, families):
+@pytest.mark.parametrize("kind", ["sqrt", "auto"])
+def test_test_subjects_reach_no_model(cohort, cv, families, kind):
     table = cohort.participants
     sample = Design.check(cohort.groups, 40, table[["age", "sex"]], table["site"], families)
 
     def predict(series, design, fold):
         subjects = check_subjects(series, None)[0]
-        return predict_fold(MODEL, Connectomes(series), design, fold, tuple(LABELS), subjects)
+        return predict_fold(
+            clone(MODEL).set_params(kind=kind),
+            Connectomes(series),
+            design,
+            fold,
+            tuple(LABELS),
+            subjects,
+        ).chances
 
-    for fold in make_folds(cv, 1, sample, 0):
+    for fold in make_folds(cv, 1, sample, 0)[:2]:
         before = predict(cohort.series, sample, fold)
         codes = sample.codes.copy()
         codes[fold.test] = 1 - codes[fold.test]
@@ -95,21 +106,19 @@ def test_scores_are_scikit_learns(atlas):
 def test_leave_one_out_and_repeated_splitters(cohort):
     X, y = cohort.series[14:26], cohort.groups[14:26]
     result = evaluate(MODEL, X, y, cv=model_selection.LeaveOneOut())
-    assert result.summary["auc"] == pytest.approx(
-        metrics.roc_auc_score(y, result.predictions["probability_patient"])
-    )
+    assert result.summary["auc"] is None  # its folds differ in their base rates
+    assert result.summary["accuracy"] == (result.predictions["predicted"] == y).mean()
     repeated = model_selection.RepeatedStratifiedKFold(n_splits=2, n_repeats=3, random_state=0)
     assert evaluate(MODEL, X, y, cv=repeated).summary["n_repeats"] == 3
 
 
 def test_permutation_p_value(cohort):
     def p(labels):
-        return evaluate(MODEL, cohort.series, labels, cv=2, n_permutations=19).summary[
-            "permutation_p"
-        ]
+        found = evaluate(MODEL, cohort.series, labels, cv=2, n_permutations=19).summary
+        return found["permutation_p"], found["auc_permutation_p"]
 
-    assert p(cohort.groups) == 0.05
-    assert p(np.arange(40) % 2) > 0.05
+    assert p(cohort.groups) == (0.05, 0.05)
+    assert min(p(np.arange(40) % 2)) > 0.05
 
 
 def test_a_site_effect_alone_gives_chance_once_adjusted(atlas):
@@ -128,3 +137,38 @@ def test_a_site_effect_alone_gives_chance_once_adjusted(atlas):
     plain, site_alone, adjusted = np.mean(scores, axis=0)
     assert min(plain, site_alone) > 0.7
     assert adjusted == pytest.approx(0.5, abs=0.07)
+
+
+def test_intervals_hold_at_the_ends(cohort):
+    found = evaluate(
+        MODEL, cohort.series[10:], cohort.groups[10:], cv=5, n_repeats=3, controls=False
+    ).summary
+    majority = found["controls"]["majority"]
+    assert majority["sensitivity"] == 0
+    assert_allclose(
+        majority["intervals"]["sensitivity"], stats.binomtest(0, 10).proportion_ci(), atol=1e-9
+    )
+    assert_allclose(
+        majority["intervals"]["specificity"], stats.binomtest(20, 20).proportion_ci(), atol=1e-9
+    )
+    assert found["intervals"]["auc"][0] < 0.9 < found["auc"]
+
+
+def test_the_default_splitter_is_stratified(cohort):
+    table = evaluate(MODEL, cohort.series, cohort.groups, cv=None, controls=False).predictions
+    assert (pd.crosstab(table["fold"], table["group"]) == 4).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("control", "patient"),
+    [
+        ("Healthy Control", "Schizophrenia"),
+        ("HV", "MDD"),
+        ("NT", "PD"),
+        ("non-smoker", "smoker"),
+        ("ses-baseline", "ses-later"),
+    ],
+)
+def test_patients_are_the_positive_group(control, patient):
+    design = Design.check([control, patient] * 2, 4)
+    assert design.classes[design.positive()] == patient

@@ -25,7 +25,7 @@ FIXED: dict[str, dict[str, Any]] = {
 def real(args: Namespace, name: str) -> None:
     cohort = real_cohort(name, args)
     X, y = Connectomes(cohort.series, cohort.atlas, n_jobs=args.jobs), np.asarray(cohort.groups)
-    protocol = {
+    protocol: dict[str, Any] = {
         "cv": 2 if args.quick else 10,
         "n_repeats": 1 if args.quick else 3,
         "n_jobs": args.jobs,
@@ -42,7 +42,7 @@ def real(args: Namespace, name: str) -> None:
     for label, settings in FIXED.items():
         rows[label] = evaluate(Classifier(**settings), X, y, controls=False, **protocol).summary
     if "site" in cohort.participants:
-        by_site = {
+        by_site: dict[str, Any] = {
             "sites": cohort.participants["site"],
             "cv": "site",
             "controls": False,
@@ -51,8 +51,9 @@ def real(args: Namespace, name: str) -> None:
         for label, centre in (("leave one site out", False), ("the same, centred", True)):
             rows[label] = evaluate(Classifier(centre_new_sites=centre), X, y, **by_site).summary
     shuffled = np.random.default_rng(0).permutation(y)
+    protocol["n_repeats"] = 1
     rows["labels shuffled"] = evaluate(
-        Classifier(), X, shuffled, controls=False, **protocol | {"n_repeats": 1}
+        Classifier(), X, shuffled, controls=False, **protocol
     ).summary
     print(name, "chose", result.summary["chosen"])
     publish(args, f"accuracy_{name}", pd.DataFrame({k: scores(row) for k, row in rows.items()}).T)

@@ -25,7 +25,9 @@ from workflows.common import parser, publish, real_cohort
 
 
 def simulated(args: Namespace, seed: int, **options: Any) -> tuple[Cohort, Array]:
-    small = {"atlas": real_cohort("ABIDE", args).atlas, "n_planted": 4} if args.quick else {}
+    small: dict[str, Any] = (
+        {"atlas": real_cohort("ABIDE", args).atlas, "n_planted": 4} if args.quick else {}
+    )
     cohort, truth = make_cohort(40, random_state=seed, **small | options)
     return cohort, to_edges(truth.precisions[0] != truth.precisions[1])
 

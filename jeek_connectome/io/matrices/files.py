@@ -11,6 +11,7 @@ import numpy as np
 from ...utils.checks import Array
 from ...utils.edges import to_correlation
 from ...utils.parallel import batches, parallel_map
+from ..files import stamp
 from ..series.formats import read_grid
 from ..series.layout import arrange, is_count, outline
 from ..series.runs import Inspection, fingerprint
@@ -42,6 +43,17 @@ class StoredMatrix:
     kind: str
     folding: Folding | None
     n_regions: int
+
+    def signature(self) -> tuple[Any, ...]:
+        """What the matrix depends on, without reading a file."""
+        files = [
+            (
+                fingerprint(source.grid.values) if source.grid else stamp(Path(source.path or "")),
+                regions,
+            )
+            for source, regions in self.runs
+        ]
+        return files, self.kind, self.folding, self.n_regions
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         runs = []

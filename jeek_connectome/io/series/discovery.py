@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...utils.checks import listing
-from ..files import stem, suffix
+from ..files import WORK_PREFIX, stem, suffix
 from .formats import SERIES_SUFFIXES
 
 _NOT_DATA = re.compile(
@@ -60,7 +60,8 @@ def find_files(
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
     others = {Path(path).resolve() for path in skip if isinstance(path, str | os.PathLike)}
     found = [path for item in sources for path in _expand(Path(item).expanduser())]
-    paths = sorted({Path(os.path.normpath(path)) for path in found if path.resolve() not in others})
+    real = {Path(os.path.normpath(path)): path.resolve() for path in found}
+    paths = sorted(path for path, target in real.items() if target not in others)
     usable = [
         path
         for path in paths
@@ -110,7 +111,9 @@ def _expand(item: Path) -> list[Path]:
     for root in roots:
         for folder, folders, names in os.walk(root.absolute(), followlinks=True):
             here = Path(folder)
-            is_results = {"summary.json", "model.npz"} <= set(names)
+            is_results = {"summary.json", "model.npz"} <= set(names) or here.name.startswith(
+                WORK_PREFIX
+            )
             is_loop = here.is_symlink() and any(map(here.samefile, here.parents))
             if is_results or is_loop:
                 folders.clear()

@@ -1,6 +1,5 @@
 """Extract region time series from a 4-D image, through nilearn."""
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from sklearn import config_context
 from ...atlas import Atlas
 from ...utils.checks import Array
 from ..atlases.images import load_image
-from ..files import reading, replacing
+from ..files import reading, replacing, stamp
 from .discovery import companions, entities
 
 DENOISING = ("auto", "none", "simple", "scrubbing", "compcor")
@@ -24,10 +23,6 @@ DENOISING = ("auto", "none", "simple", "scrubbing", "compcor")
 _OWN_SPACES = {"t1w", "t2w", "anat", "fsnative", "individual", "native", "orig", "scanner"}
 _OWN_SPACES |= {"func", "run", "boldref", "sbref", "bold", "subject"}
 DEFAULT_RADIUS = 5.0
-
-
-def default_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jeek_connectome"
 
 
 def confounds_files(paths: Iterable[Path]) -> dict[Path, Path]:
@@ -75,7 +70,7 @@ class Extractor:
 
         with reading(path):
             inputs = [file for file in (path, self.confounds.get(path)) if file]
-            stamps = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in inputs]
+            stamps = list(map(stamp, inputs))
             image = self.atlas.image
             voxels = image and (np.asarray(image.dataobj), image.affine)
             regions = (self.atlas.coords, self.atlas.codes, self.atlas.radii, voxels)
@@ -112,7 +107,7 @@ class Extractor:
         return np.where(varies, series, np.nan)
 
     def _maskers(self, image: Any) -> list[tuple[Any, Any]]:
-        """Maskers for the regions that the image's grid holds, each with the regions that it reads."""
+        """Maskers for the regions that the image's grid holds, each with those that it reads."""
         from nilearn.image import resample_to_img
         from nilearn.maskers import NiftiLabelsMasker, NiftiMapsMasker, NiftiSpheresMasker
 

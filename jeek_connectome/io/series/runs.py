@@ -1,6 +1,7 @@
 """Check a cohort's files, and turn each subject's runs into one series."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,25 +11,25 @@ import numpy as np
 import pandas as pd
 
 from ...utils.checks import Array
-from ...utils.parallel import batches, parallel_map
+from ...utils.parallel import batches, dask_client, parallel_map
 from ...utils.signals import MIN_TIME_POINTS, centre, is_connectivity_matrix
-from ..files import reading
+from ..files import digest, reading, replacing, stamp, suffix
 from .discovery import MATRICES_HINT, is_image
 from .formats import read_grid
 from .images import Extractor
-from .layout import Outline, arrange, outline
+from .layout import Axis, Outline, arrange, outline
 
 
 @dataclass(frozen=True)
 class Inspection:
     """The first reading of a file: its outline, or what is wrong with it."""
 
-    stored: Path  # the file itself, or the cached series of an image
+    stored: Path  # the file itself, or its numbers as they were kept
     outline: Outline | None = None
     values: Array | None = None
     error: str = ""
     faults: tuple[str, str] = ("", "")  # if regions are its columns, and if they are its rows
-    fingerprint: bytes = b""
+    fingerprint: str = ""
 
 
 def inspect_files(
@@ -36,13 +37,16 @@ def inspect_files(
     extractor: Extractor | None,
     encoding: str | None,
     keep: bool,
+    work_dir: Path | None,
     n_jobs: int | None,
     progress: str | None,
 ) -> dict[Path, Inspection]:
-    # Images are large, so they are read one at a time.
-    size, n_jobs = (16, n_jobs) if extractor is None else (1, 1)
+    # Images are large, so one machine reads one at a time.
+    size, n_jobs = (16, n_jobs) if extractor is None else (1, n_jobs if dask_client() else 1)
     tasks = [paths[batch] for batch in batches(len(paths), size)]
-    results = parallel_map(_inspect_batch, (extractor, encoding, keep), tasks, n_jobs, progress)
+    results = parallel_map(
+        _inspect_batch, (extractor, encoding, keep, work_dir), tasks, n_jobs, progress
+    )
     return dict(zip(paths, (found for batch in results for found in batch), strict=True))
 
 
@@ -51,26 +55,68 @@ def _inspect_batch(settings: tuple[Any, ...], paths: Sequence[Path]) -> list[Ins
 
 
 def _inspect(
-    path: Path, extractor: Extractor | None, encoding: str | None, keep: bool
+    path: Path, extractor: Extractor | None, encoding: str | None, keep: bool, work_dir: Path | None
 ) -> Inspection:
     try:
         stored = extractor.cached(path) if extractor and is_image(path) else path
+        record = (
+            None
+            if work_dir is None or keep
+            else work_dir / f"{digest((stamp(stored), encoding))}.json"
+        )
+        if record and (found := _recalled(record)):
+            return found
         grid = read_grid(stored, encoding)
     except ValueError as error:
         return Inspection(path, error=str(error))
     if is_connectivity_matrix(grid.values):
         return Inspection(
             path,
-            error=f"{path}: is a symmetric matrix or a triangle, not a time series. {MATRICES_HINT}",
+            error=f"{path}: is a symmetric matrix or a triangle, not a series. {MATRICES_HINT}",
         )
+    if record and suffix(stored) != ".npy":
+        stored = record.with_suffix(".npy")
+        with replacing(stored) as draft:
+            np.save(draft, grid.values)
     faults = (_fault(grid.values, path), _fault(grid.values.T, path))
-    return Inspection(
+    found = Inspection(
         stored, outline(grid), grid.values if keep else None, "", faults, fingerprint(grid.values)
+    )
+    if record:
+        _remember(found, record)
+    return found
+
+
+def _remember(found: Inspection, record: Path) -> None:
+    axes = [
+        [axis.length, axis.names, axis.filled, np.flatnonzero(axis.blank).tolist()]
+        for axis in found.outline or ()
+    ]
+    with replacing(record) as draft:
+        draft.write_text(json.dumps([str(found.stored), axes, found.faults, found.fingerprint]))
+
+
+def _recalled(record: Path) -> Inspection | None:
+    """An earlier run's first reading of the same file, if all of it is still there."""
+    try:
+        stored, axes, faults, mark = json.loads(record.read_text())
+    except (OSError, ValueError):
+        return None
+    shape = Outline(
+        *(
+            Axis(n, names and tuple(names), filled, np.isin(range(n), blank))
+            for n, names, filled, blank in axes
+        )
+    )
+    return (
+        Inspection(Path(stored), shape, None, "", tuple(faults), mark)
+        if Path(stored).exists()
+        else None
     )
 
 
-def fingerprint(values: Array) -> bytes:
-    return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).digest()
+def fingerprint(values: Array) -> str:
+    return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).hexdigest()
 
 
 def flagged_frames(outliers: Path, n_frames: int) -> Array | None:
@@ -115,6 +161,11 @@ class StoredSeries:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         grids = [read_grid(path, self.encoding).values for path, _ in self.runs]
         return np.asarray(self.join(grids), dtype=dtype)
+
+    def signature(self) -> tuple[Any, ...]:
+        """What the series depends on, without reading it."""
+        files = [(stamp(path), regions) for path, regions in self.runs]
+        return files, self.regions_in_rows, self.n_regions, self.encoding, self.flagged
 
     def join(self, grids: Sequence[Array]) -> Array:
         """Standardize runs apart and stack them. A region missing in one is missing in all."""
