@@ -27,7 +27,7 @@ def pooled_p_values(strength: Array, pooled_counts: Array, n_draws: int) -> Arra
     tested = np.sort(strength[~np.isnan(strength)])
     ranks = len(tested) - np.searchsorted(tested, just_below(strength))
     return np.where(
-        np.isnan(strength), np.nan, (pooled_counts + ranks) / (n_draws + 1) / len(tested)
+        np.isnan(strength), np.nan, (pooled_counts + ranks) / (n_draws + 1) / max(len(tested), 1)
     )
 
 

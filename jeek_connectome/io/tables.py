@@ -211,12 +211,13 @@ def find_column(columns: Iterable[str], name: str) -> str:
 
 
 def unify_spelling(cells: pd.Series) -> pd.Series:
-    """Give values that differ only in letter case or spacing their most common spelling."""
+    """Give values that differ only in case, spacing or a full stop their most common spelling."""
+    keys = {cell: re.sub(r"(?<=[^\W\d])\.$", "", region_key(cell)) for cell in set(cells)}
     spelling: dict[str, str] = {}
-    for cell, _ in Counter(cells).most_common():
-        key = region_key(cell)
+    for cell, _ in sorted(Counter(cells).items(), key=lambda x: (-x[1], x[0].endswith("."))):
+        key = keys[cell]
         spelling.setdefault(key, key if to_number(key) is not None else " ".join(cell.split()))
-    return cells.map(lambda cell: spelling[region_key(cell)]).astype(object)
+    return cells.map(lambda cell: spelling[keys[cell]]).astype(object)
 
 
 def typed_column(cells: pd.Series) -> pd.Series:

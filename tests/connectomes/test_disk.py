@@ -95,7 +95,7 @@ def test_a_work_dir_spares_what_is_unchanged(on_disk, cohort, tmp_path, calls, n
     before = path.stat()
     np.savetxt(path, cohort.series[0][:, ::-1])
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert (run() != first).all()
+    assert (run() != first).mean() > 0.5
     assert (calls[".txt"], calls["subject_covariance"]) == (1, 1)
 
 

@@ -164,8 +164,10 @@ def test_bad_atlases(image, tmp_path):
         "2 0.81 0.84 0.45 a_L\n7 1 0 0.5 b_R\n30\t0.1 0.2 0.3 c\n",
         "2 a_L 2001\n7 b_R 2002\n30 c 2101\n",
         "a_L\n2 10 20 1 255\nb_R\n7 10 20 2 255\nc\n30 1 2 3 255\n",
-        '<?xml version="1.0" encoding="ISO-8859-1"?><atlas><header><type>Probabilistic</type></header><data>'
-        '<label index="1" x="9">a_L</label><label index="6">b_R</label><label index="29">c</label></data></atlas>',
+        '<?xml version="1.0" encoding="ISO-8859-1"?>'
+        "<atlas><header><type>Probabilistic</type></header><data>"
+        '<label index="1" x="9">a_L</label><label index="6">b_R</label>'
+        '<label index="29">c</label></data></atlas>',
         "<atlas><header><type>Label</type></header><data>"
         + "".join(
             f"<label><index>{i}</index><name>{n}</name></label>"
@@ -184,7 +186,8 @@ def test_lookup_tables(image, text, tmp_path):
 def test_other_tools_tables(tmp_path):
     for name, text in {
         "atlas.node": "# from BrainNet\n-11 -52 36 4 3 A.L\n18 -48 65 1 3 A.R\n",
-        "gordon.csv": "ParcelID,Hem,Centroid (MNI),Community\n1,L,-11 -52 36,Default\n2,R,18 -48 65,None\n",
+        "gordon.csv": "ParcelID,Hem,Centroid (MNI),Community\n"
+        "1,L,-11 -52 36,Default\n2,R,18 -48 65,None\n",
         "margin.csv": ",-11,-52,36\n,18,-48,65\n",
     }.items():
         (tmp_path / name).write_text(text)

@@ -119,7 +119,7 @@ def test_visits_as_groups_give_a_paired_study(read):
 
 def test_rows_whose_sessions_are_unknown_are_refused(read):
     with pytest.raises(ValueError, match="no column says which of its sessions"):
-        read(["sub-1_ses-a", "sub-1_ses-b"], {"id": [1, 1], "age": [9, 11]}, where="age<10")
+        read(["sub-1_ses-x", "sub-1_ses-y"], {"id": [1, 1], "age": [9, 11]}, where="age<10")
 
 
 @pytest.mark.parametrize("other", ["_rec-nordic", "_desc-smooth", "_echo-2", "_res-2"])
@@ -192,6 +192,7 @@ def test_duplicated_regions_are_named(cohort):
         (["1.5", "unknown", "2", "3"], [1.5, np.nan, 2, 3]),
         (["+", "-", "++", "n/a"], ["+", "-", "++", np.nan]),
         (["1", "-", "2", "3"], [1, np.nan, 2, 3]),
+        (["Left.", "left", "amb.", "amb."], ["left", "left", "amb.", "amb."]),
     ],
 )
 def test_values_as_people_write_them(read, cells, expected):

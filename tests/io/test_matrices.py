@@ -59,6 +59,16 @@ FILES = {
         "correlation",
         lambda p, m: np.savetxt(p, np.where(np.tri(16, k=-1), m, np.nan)),
     ),
+    "spaced.csv": (
+        "correlation",
+        lambda p, m: p.write_text(
+            pd.DataFrame(m)
+            .add_prefix("r")
+            .add_prefix("r", axis=0)
+            .to_csv()
+            .replace("\nr5,", "\n" + "," * 16 + "\nr5,")
+        ),
+    ),
     "ragged.txt": ("correlation", lambda p, m: ragged(p, m, 1)),
     "strict.txt": ("correlation", lambda p, m: ragged(p, m, 0)),
     "vector.txt": ("correlation", lambda p, m: np.savetxt(p, m[np.triu_indices(16, 1)])),

@@ -29,7 +29,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from jeek_connectome.utils.threads import blas_threads
 
 def limits():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 def other():
     with blas_threads():

@@ -113,6 +113,8 @@ def match_files(
     top = max(map(credibility, rivals))
     rivals = [column for column in rivals if credibility(column) == top]
     best = max(rivals, key=reach.__getitem__)
+    if ID_HEADING.search(best):
+        rivals = [c for c in rivals if reach[c] == reach[best] or ID_HEADING.search(c)]
     row_of = {key: row for row, key in enumerate(keys[best])}
     for rival in rivals:
         if any(

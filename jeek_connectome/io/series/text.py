@@ -86,7 +86,10 @@ def _ragged_or_flat(lines: list[str]) -> Array | None:
         numbers
     )
     diagonal = np.nan_to_num(triangle.diagonal(), nan=0)
-    if (diagonal == diagonal[0]).all() or np.abs(triangle).max() == diagonal.max() > 1:
+    if (
+        np.allclose(diagonal, diagonal[0], atol=1e-3)
+        or np.abs(triangle).max() == diagonal.max() > 1
+    ):
         return triangle
     return np.pad(
         triangle, ((1, 0), (0, 1)) if lengths[0] == 1 else ((0, 1), (1, 0))
@@ -123,6 +126,9 @@ def _parse_cells(rows: list[Row]) -> tuple[Array, list[str] | None, str | None]:
     first = [cells[0] for _, cells in rows]
     words = [to_number(cell) is None and cell.casefold() not in MISSING for cell in first]
     named = 2 * sum(words) > len(words) or (words[0] and all(c.isdigit() for c in rows[0][1][1:]))
+    if named:  # where rows have names, a line of separators alone is no row
+        rows = [row for row in rows if any(row[1])]
+        first = [cells[0] for _, cells in rows]
     values = np.array([_parse_line(line, cells[named:]) for line, cells in rows])
     marked = {
         mark: [n for n, cells in rows if re.search(rf"\d\{mark}", " ".join(cells[named:]))]
