@@ -16,7 +16,7 @@ WORKFLOWS = Path(__file__).parents[1] / "workflows"
 OUTPUTS = {
     "abide_priors": ["abide_priors.tsv", "abide_priors.png"],
     "accuracy": ["accuracy_ABIDE.tsv"],
-    "benchmark": ["benchmark_fit.tsv", "benchmark_tenfold.tsv", "scaling.png"],
+    "benchmark": ["benchmark_fit.tsv", "benchmark_study.tsv", "scaling.png"],
     "brain": ["brain.tsv", "brain.png"],
     "differences": ["differences_planted.tsv", "differences_null.tsv"],
     "genes": ["genes.tsv"],

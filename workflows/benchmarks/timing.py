@@ -1,10 +1,12 @@
-"""Clocks, memory gauges and the BLAS floor, for `benchmark.py`."""
+"""Clocks, memory gauges and the BLAS floor."""
 
 import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from jeek_connectome.utils.checks import Array
 
+# What was measured; our values; what they are compared with; its values.
+Rows = Iterator[tuple[str, Any, str, Any]]
 THREADS = sorted({1, psutil.cpu_count() or 1})
 
 
@@ -79,14 +83,19 @@ def traced(work: Callable[[], Any]) -> tuple[float, int]:
     return seconds, peak
 
 
-def in_new_process(*arguments: Any) -> tuple[float, int]:
-    """The seconds and the peak resident bytes, sampled every 10 ms, of a new Python process."""
+def in_new_process(*arguments: Any, cwd: Path | None = None) -> tuple[float, float]:
+    """The seconds of a new Python process, and its peak gigabytes, sampled every 50 ms.
+
+    Memory is that of the process and its children together, without mapped files.
+    """
     start, peak = time.perf_counter(), 0
-    quiet = subprocess.DEVNULL
-    process = psutil.Popen([sys.executable, "-W", "ignore", *map(str, arguments)], stdout=quiet)
+    command = [sys.executable, "-W", "ignore", *map(str, arguments)]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd)
     while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
-        time.sleep(0.01)
+        with suppress(psutil.NoSuchProcess):
+            used = [member.memory_info() for member in (process, *process.children(recursive=True))]
+            peak = max(peak, sum(memory.rss - getattr(memory, "shared", 0) for memory in used))
+        time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - start, peak
+    return time.perf_counter() - start, peak / 1e9

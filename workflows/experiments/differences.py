@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,20 +33,28 @@ def simulated(args: Namespace, seed: int, **options: Any) -> tuple[Cohort, Array
     return cohort, to_edges(truth.precisions[0] != truth.precisions[1])
 
 
-def planted_away(args: Namespace, seed: int) -> tuple[Cohort, Array]:
-    """The patients get weak edges between regions that are otherwise unconnected."""
+def planted_away(args: Namespace, seed: int, shares: tuple[float, float]) -> tuple[Cohort, Array]:
+    """Each group gets its share of weak edges between regions that are otherwise unconnected.
+
+    Opposite shares cancel in the network of all subjects, which is the worst case for its weights.
+    """
     cohort, _ = simulated(args, seed, effect=0)
     rng, n_regions = np.random.default_rng(seed), len(cohort.atlas)
     pairs = rng.permutation(n_regions)[: 2 * min(20, n_regions // 4)].reshape(2, -1)
-    for series in cohort.series[:40]:
-        series[:, pairs[0]] += 0.13 * series[:, pairs[1]]
+    for series, share in zip(cohort.series, np.repeat(shares, 40), strict=True):
+        series[:, pairs[0]] += 0.13 * share * series[:, pairs[1]]
     planted = np.zeros((n_regions, n_regions), dtype=bool)
     planted[*pairs] = True
     return cohort, to_edges(planted | planted.T)
 
 
 def planted(args: Namespace, seed: int) -> Iterator[dict[str, Any]]:
-    for where, make in (("on the network", simulated), ("away from it", planted_away)):
+    cases: dict[str, Any] = {
+        "on the network": simulated,
+        "in patients only": partial(planted_away, shares=(1, 0)),
+        "of opposite signs": partial(planted_away, shares=(0.5, -0.5)),
+    }
+    for where, make in cases.items():
         cohort, truth = make(args, seed)
         connectomes = Connectomes(cohort.series, cohort.atlas, smoothing=False)
         edges = tested(Model(fdr=0.05).fit(connectomes, cohort.groups))
