@@ -107,7 +107,7 @@ def test_a_file_per_subject(matrices, table, tmp_path, name):
 
 def test_xcp_ds_matrices_by_name_with_a_missing_region(matrices, table, atlas, tmp_path):
     for subject, matrix in zip(table["id"], matrices, strict=True):
-        frame = pd.DataFrame(matrix, atlas.names, atlas.names)
+        frame = pd.DataFrame(matrix, atlas.names, atlas.names, copy=True)
         frame.iloc[3, :] = frame.iloc[:, 3] = np.nan if subject == "sub-0" else frame.iloc[3]
         frame.iloc[::-1, ::-1].to_csv(
             tmp_path / f"{subject}_stat-pearsoncorrelation_relmat.tsv",
