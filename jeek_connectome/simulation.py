@@ -16,6 +16,7 @@ from .io.atlases.loading import load_atlas
 from .io.cohort import Cohort
 from .utils.checks import Array, check_choice, check_count, check_number
 from .utils.edges import to_edges
+from .utils.threads import blas_threads
 
 __all__ = ["Networks", "edge_auc", "edge_f1", "make_cohort", "make_networks", "sample"]
 
@@ -94,10 +95,13 @@ def sample(
 ) -> Array:
     """A stationary Gaussian AR(1) series, (n_times, n_regions), with the given precision."""
     check_number("autocorrelation", autocorrelation, 0, 0.999, allow_low=True)
-    factor = np.linalg.cholesky(np.asarray(precision, dtype=float))
-    noise = np.random.default_rng(random_state).standard_normal((n_times, len(factor)))
+    matrix = np.asarray(precision, dtype=float)
+    noise = np.random.default_rng(random_state).standard_normal((n_times, len(matrix)))
     noise[1:] *= np.sqrt(1 - autocorrelation**2)
-    return lfilter([1], [1, -autocorrelation], noise, axis=0) @ np.linalg.inv(factor)
+    with blas_threads(len(matrix)):
+        return lfilter([1], [1, -autocorrelation], noise, axis=0) @ np.linalg.inv(
+            np.linalg.cholesky(matrix)
+        )
 
 
 def make_cohort(
