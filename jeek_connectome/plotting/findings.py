@@ -115,12 +115,15 @@ def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Fi
 
 def plot_distributions(source: Any, connection: str = "direct") -> Figure:
     """Draw each group's values on the strongest edges that passed, for "direct" or "total"."""
-    table = getattr(opened(source), "tables", {}).get("leading_edges", pd.DataFrame())
+    results = opened(source)
+    table = getattr(results, "tables", {}).get("leading_edges", pd.DataFrame())
     if not (edges := [name for name in table if name.startswith(f"{connection}: ")]):
         raise ValueError(f"These are not results in which a {connection} connection passed.")
     title = f"The leading {connection} connections in each subject (unadjusted), with quartiles"
     figure, axes = new_figure(max(1.75 * len(edges), 6), 3.4, title, len(edges), sharey=True)
-    groups, rng = dict(list(table.groupby("group"))), np.random.default_rng(0)
+    # The positive group goes last, so that of two it is the red one, as in the other figures.
+    positive, rng = results.summary["classification"]["positive_group"], np.random.default_rng(0)
+    groups = dict(sorted(table.groupby("group"), key=lambda item: str(item[0]) == positive))
     for axis, edge in zip(np.ravel(axes), edges, strict=True):
         for k, rows in enumerate(groups.values()):
             if len(values := rows[edge].dropna().to_numpy()):
