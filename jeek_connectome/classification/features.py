@@ -47,8 +47,7 @@ class Features:
 
     def centred_by_subjects(self) -> Iterator[tuple[slice, Array]]:
         for batch, block in self.values.by_subjects():
-            patch = self.patch[batch].tocoo()
-            block[patch.row, patch.col] = patch.data
+            fill_missing(block, self.observed[batch], self.means)
             block -= self.means
             yield batch, block
 
