@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import brentq
 
 from ..utils.checks import Array
@@ -35,52 +36,97 @@ def edge_features(
 ) -> Array:
     """Connectivity of shape (n_edges,), NaN on the edges that cannot be measured."""
     if observed.all() and measure.common_regions is None:
-        return to_edges(_connectivity(to_correlation(covariance), observed, measure, n_samples))
+        return to_edges(
+            _connectivity(to_correlation(covariance), len(observed), measure, n_samples)
+        )
     common = observed
     if measure.common_regions is not None:
-        common = np.isin(np.arange(len(observed)), measure.common_regions)
+        common = np.zeros_like(observed)
+        common[list(measure.common_regions)] = True
     matrix = np.full(covariance.shape, np.nan)
+    # The common regions go first, then the others that are present.
+    order = np.lexsort((~observed, ~common))
     if observed[common].all():
-        kept = observed if measure.kind == PARTIAL else common
-        inside = np.ix_(kept, kept)
-        correlation = to_correlation(covariance[inside])
-        matrix[inside] = _connectivity(correlation, common[kept], measure, n_samples)
-    return to_edges(matrix)
+        kept = order[: np.count_nonzero(observed if measure.kind == PARTIAL else common)]
+        correlation = to_correlation(_reordered(covariance, kept))
+        matrix[: len(kept), : len(kept)] = _connectivity(
+            correlation, int(common.sum()), measure, n_samples
+        )
+    return to_edges(_reordered(matrix, np.argsort(order)))
 
 
-def _connectivity(correlation: Array, common: Array, measure: Measure, n_samples: float) -> Array:
+def _reordered(matrix: Array, order: Array) -> Array:
+    return matrix.take(order, axis=0).take(order, axis=1)
+
+
+def _connectivity(correlation: Array, n_common: int, measure: Measure, n_samples: float) -> Array:
+    """A matrix whose diagonal means nothing."""
     if measure.kind == "correlation":
         return correlation
     if measure.kind == PARTIAL:
         ridge = PARTIAL_RIDGE
         if measure.effective_ridge is not None:
-            spectrum = np.linalg.eigvalsh(correlation[np.ix_(common, common)])
+            spectrum = np.linalg.eigvalsh(correlation[:n_common, :n_common])
             ridge = _ridge_for(measure.effective_ridge, spectrum, n_samples)
-        return _partial_correlation(correlation + ridge * np.eye(len(common)), common)
-    spectrum, vectors = np.linalg.eigh(correlation)
-    if measure.kind == "log":
-        shrunk = (1 - LOG_SHRINKAGE) * spectrum.clip(0) + LOG_SHRINKAGE
-        return (vectors * np.log(shrunk)) @ vectors.T
-    # The root would magnify the rounding noise in a singular matrix's zero eigenvalues.
-    kept = spectrum > 1e-10
-    factor = vectors[:, kept] * spectrum[kept] ** 0.25
+        try:
+            return _partial_correlation(correlation, ridge, n_common)
+        except np.linalg.LinAlgError:
+            # From the ranks of a short scan, eigenvalues can be too negative for the ridge.
+            spectrum, vectors = _positive_eigenpairs(correlation, 0)
+            return _partial_correlation(
+                to_correlation(vectors * spectrum @ vectors.T), ridge, n_common
+            )
+    spectrum, vectors = _positive_eigenpairs(correlation, n_samples)
+    # The logarithm is taken less that of the shrinkage, which changes only its diagonal.
+    is_log = measure.kind == "log"
+    values = np.log1p(spectrum * (1 / LOG_SHRINKAGE - 1)) if is_log else np.sqrt(spectrum)
+    factor = vectors * np.sqrt(values)
     return factor @ factor.T
 
 
-def _partial_correlation(covariance: Array, given: Array) -> Array:
-    """The correlation of each pair, given all regions of `given` but the pair itself."""
-    if given.all():
-        return to_partial_correlation(np.linalg.inv(covariance))
-    core, extra, across = np.ix_(given, given), np.ix_(~given, ~given), np.ix_(given, ~given)
-    precision = np.linalg.inv(covariance[core])
-    slopes = precision @ covariance[across]
-    residual = covariance[extra] - covariance[across].T @ slopes
-    matrix = np.empty_like(covariance)
-    matrix[core], matrix[extra] = to_partial_correlation(precision), to_correlation(residual)
-    matrix[across] = matrix.T[across] = slopes / np.sqrt(
-        np.outer(precision.diagonal(), residual.diagonal()) + slopes**2
+def _positive_eigenpairs(correlation: Array, n_samples: float) -> tuple[Array, Array]:
+    """Without the zero eigenvalues, whose rounding noise a root would magnify.
+
+    A short scan's matrix has a thin Cholesky factor, which poses the same problem in its size.
+    """
+    thin = _thin_factor(correlation) if 0 < n_samples < 0.9 * len(correlation) else None
+    spectrum, vectors = np.linalg.eigh(correlation if thin is None else thin.T @ thin)
+    first = np.searchsorted(spectrum, 1e-10, "right")
+    spectrum, vectors = spectrum[first:], vectors[:, first:]
+    return spectrum, vectors if thin is None else thin @ (vectors / np.sqrt(spectrum))
+
+
+def _thin_factor(correlation: Array) -> Array | None:
+    """None unless it gives the matrix back, as it would not after rounding or rank transforms."""
+    factor, order, rank, _ = lapack.dpstrf(correlation.T, tol=1e-13, lower=True)
+    order, factor = order - 1, np.tril(factor[:, :rank])
+    rest = _reordered(correlation, order[rank:]) - factor[rank:] @ factor[rank:].T
+    return factor[np.argsort(order)] if rest.size and np.abs(rest).max() < 1e-12 else None
+
+
+def _inverse(matrix: Array) -> Array:
+    factor, failed = lapack.dpotrf(matrix.T)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    half = lapack.dtrtri(factor, overwrite_c=True)[0]
+    return half @ half.T
+
+
+def _partial_correlation(correlation: Array, ridge: float, n_given: int) -> Array:
+    """The correlation of each pair, given the first `n_given` regions but the pair itself."""
+    covariance = correlation.copy()
+    np.fill_diagonal(covariance, 1 + ridge)
+    if n_given == len(covariance):
+        return to_partial_correlation(_inverse(covariance))
+    core, extra = slice(n_given), slice(n_given, None)
+    precision = _inverse(covariance[core, core])
+    slopes = precision @ covariance[core, extra]
+    residual = covariance[extra, extra] - covariance[extra, core] @ slopes
+    np.linalg.cholesky(residual)  # fails as `_inverse` does
+    across = slopes / np.sqrt(np.outer(precision.diagonal(), residual.diagonal()) + slopes**2)
+    return np.block(
+        [[to_partial_correlation(precision), across], [across.T, to_correlation(residual)]]
     )
-    return matrix
 
 
 def effective_ridge(ridge: float, spectrum: Array, n_samples: float) -> float:

@@ -1,0 +1,49 @@
+"""The measures against their definitions, on the inputs that take each of their routes."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import kendalltau
+from statsmodels.stats.correlation_tools import corr_clipped
+
+from jeek_connectome.connectomes.measures import PARTIAL, PARTIAL_RIDGE, Measure, edge_features
+from jeek_connectome.utils.edges import to_edges
+
+
+def correlations():
+    """Each with the number of time points that it claims."""
+    x = np.random.default_rng(0).normal(size=(100, 40))
+    short = np.corrcoef(x[:15].T)
+    tau = [[kendalltau(a, b).statistic for a in x[:8, :24].T] for b in x[:8, :24].T]
+    return {
+        "long": (np.corrcoef(x.T), 100),
+        "short": (short, 15),
+        "longer than it claims": (np.corrcoef(x.T), 15),
+        "rounded": (short.round(3), 15),
+        "twin regions": (np.corrcoef(x[:15, [0, *range(39)]].T), 15),
+        "from ranks": (np.sin(np.pi / 2 * np.array(tau)), 8),
+    }
+
+
+@pytest.mark.parametrize(("matrix", "n_times"), correlations().values(), ids=list(correlations()))
+def test_matrix_functions_are_those_of_a_full_decomposition(matrix, n_times):
+    spectrum, vectors = np.linalg.eigh(matrix)
+    spectrum[spectrum < 1e-10] = 0
+    for kind, values in (("sqrt", np.sqrt(spectrum)), ("log", np.log(0.9 * spectrum + 0.1))):
+        found = edge_features(matrix, np.ones(len(matrix), bool), Measure(kind), n_times)
+        assert_allclose(found, to_edges(vectors * values @ vectors.T), atol=1e-9)
+
+
+@pytest.mark.parametrize("case", correlations())
+def test_partial_correlations_are_those_of_a_plain_inverse(case):
+    matrix, n_times = correlations()[case]
+    everyone = np.ones(len(matrix), bool)
+    found = edge_features(matrix, everyone, Measure(PARTIAL), n_times)
+    on_few = edge_features(matrix, everyone, Measure(PARTIAL, common_regions=(3, 4, 9)), n_times)
+    assert (np.abs([found, on_few]) < 1).all()
+    if case == "from ranks":
+        assert np.linalg.eigvalsh(matrix)[0] < -PARTIAL_RIDGE
+        matrix = corr_clipped(matrix, 0)
+    precision = np.linalg.inv(matrix + PARTIAL_RIDGE * np.eye(len(matrix)))
+    scale = np.sqrt(precision.diagonal())
+    assert_allclose(found, to_edges(-precision / np.outer(scale, scale)), atol=1e-9)
