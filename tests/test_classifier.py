@@ -12,6 +12,8 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_va
 
 from jeek_connectome import Connectomes, Covariance, evaluate
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
+from jeek_connectome.classification.features import Features, explained_squares
+from jeek_connectome.connectomes.measures import Measure
 from jeek_connectome.simulation import make_cohort
 from jeek_connectome.solver.calibration import calibrate
 from jeek_connectome.utils.edges import to_edges
@@ -207,3 +209,35 @@ def test_a_new_site_can_be_centred(cohort):
     )
     plain = model.set_params(centre_new_sites=False).decision_function(later, sites=["c"] * 20)
     assert np.ptp(centred - plain) < 1e-9 < abs(centred - plain)[0]
+
+
+@pytest.mark.filterwarnings("ignore:Constant")
+@pytest.mark.parametrize("resampled", [False, True])
+@pytest.mark.parametrize("limit", ["_MOST_TO_FACTORIZE", "MOST_FOR_GRAM"])
+def test_every_route_tunes_alike_also_on_folds_that_repeat_subjects(
+    three, limit, resampled, monkeypatch
+):
+    X, rng = [x.copy() for x in three.series], np.random.default_rng(0)
+    X[3][:, 2] = 0
+    age, folds = (
+        rng.normal(size=(48, 1)),
+        [np.flatnonzero(np.arange(48) % 3 != k) for k in range(3)],
+    )
+    cv = [(np.r_[t, t[: 9 * resampled]], np.setdiff1d(range(48), t)) for t in folds]
+    model = Classifier(edges="all", cv=cv)
+    expected = model.fit(X, three.groups, confounds=age).predict_proba(X, confounds=age)
+    monkeypatch.setattr(f"jeek_connectome.classification.discriminant.{limit}", 0)
+    found = model.fit(X, three.groups, confounds=age).predict_proba(X, confounds=age)
+    assert_allclose(found, expected, atol=1e-3 if limit == "MOST_FOR_GRAM" else 1e-6)
+
+
+def test_sums_that_subsets_share_equal_each_subsets_own(three):
+    rng = np.random.default_rng(0)
+    features = Features(Connectomes(three.series), Measure("log"))
+    subsets = [np.arange(48), np.arange(10, 48), rng.integers(48, size=40)]
+    columns = rng.normal(size=(48, 3))
+    bases = [np.linalg.qr(columns[rows])[0] for rows in subsets]
+    plain, found = features.centred(np.arange(120)), explained_squares(features, subsets, bases)
+    for rows, basis, (products, squares) in zip(subsets, bases, found, strict=True):
+        assert_allclose(products, basis.T @ plain[rows], atol=1e-5)
+        assert_allclose(squares, np.square(plain[rows]).sum(axis=0), rtol=1e-5)

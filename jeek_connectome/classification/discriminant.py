@@ -1,4 +1,4 @@
-"""LDA on subsets of the training subjects, by whichever of three equal routes is cheapest."""
+"""LDA on subsets of the training subjects, by whichever of four equal routes is cheapest."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver.lanczos import solve_shifted
-from ..solver.lda import GroupStructure, dual_lda, group_structure, mean_variance, primal_lda
+from ..solver.lda import (
+    GroupStructure,
+    dual_lda,
+    dual_lda_of_subsets,
+    group_structure,
+    mean_variance,
+    primal_lda,
+)
 from ..utils.checks import Array
 from ..utils.regression import orthonormal_basis, project_out
 from ..utils.reuse import reused
 from .features import MOST_FOR_GRAM, Features, explained_squares
+
+# With more subjects, one iteration for all inner folds and shrinkages beats a factorization each.
+_MOST_TO_FACTORIZE = 200
 
 
 class Subset(NamedTuple):
@@ -59,9 +69,17 @@ def fit_axes(
         edges = np.unique(np.concatenate([subset.edges for subset in subsets]))
         columns = features.centred(edges)
         return [_from_features(columns, edges, features.values.n_edges, *case) for case in cases]
-    if len(features) <= MOST_FOR_GRAM:
-        return [_from_gram(features, *case) for case in cases]
-    return _iteratively(features, subsets, groups, np.array(shrinkages))
+    if len(features) > MOST_FOR_GRAM:
+        return _iteratively(features, subsets, groups, np.array(shrinkages))
+    is_search = np.size(shrinkages) > len(subsets) and all(
+        s.edges is None and np.bincount(s.rows).max() == 1 for s in subsets
+    )
+    if is_search and len(features) > _MOST_TO_FACTORIZE:
+        gram, rows = features.full_gram, [subset.rows for subset in subsets]
+        n_edges = features.values.n_edges
+        if duals := dual_lda_of_subsets(gram, rows, groups, n_edges, np.array(shrinkages)):
+            return [Axes(gram @ dual, partial(_on_edges, features, dual)) for dual in duals]
+    return [_from_gram(features, *case) for case in cases]
 
 
 def _from_features(
@@ -72,8 +90,8 @@ def _from_features(
     groups: GroupStructure,
     shrinkages: list[float],
 ) -> Axes:
-    chosen = np.flatnonzero(np.isin(edges, np.asarray(subset.edges)))
-    values = columns[:, chosen].astype(float)
+    chosen = np.searchsorted(edges, np.asarray(subset.edges))
+    values = columns.take(chosen, axis=1).astype(float)
     axes = np.zeros((0, len(shrinkages) * groups.means.shape[1]))
     if len(chosen):
         axes = primal_lda(values[subset.rows], groups, shrinkages)
@@ -94,15 +112,14 @@ def _from_gram(
     if subset.emphasis:
         gram *= subset.emphasis**2 - 1
         gram += features.full_gram
-    gram = gram.take(subset.rows, axis=1)
-    dual = dual_lda(gram[subset.rows], groups, subset.n_features(n_edges), shrinkages)
+    within = gram.take(subset.rows, axis=0).take(subset.rows, axis=1)
+    dual = np.zeros((len(gram), len(shrinkages) * groups.means.shape[1]))
+    np.add.at(dual, subset.rows, dual_lda(within, groups, subset.n_features(n_edges), shrinkages))
+    return Axes(gram @ dual, partial(_on_edges, features, dual, subset.gain(n_edges) ** 2))
 
-    def on_edges() -> Array:
-        weights = np.zeros((dual.shape[1], len(features)))
-        weights[:, subset.rows] = dual.T
-        return (subset.gain(n_edges) ** 2 * features.combine(weights)).T
 
-    return Axes(gram @ dual, on_edges)
+def _on_edges(features: Features, dual: Array, squared_gain: Array | float = 1) -> Array:
+    return (squared_gain * features.combine(dual.T)).T
 
 
 def _iteratively(
@@ -127,22 +144,26 @@ def _iteratively(
     )
 
     def multiply(vectors: Array) -> Array:
-        scores = features.times(np.ascontiguousarray((gains * vectors).T))
+        scores = features.times((gains * vectors).T)
         weights = np.zeros_like(scores)
         for i, (subset, structure) in enumerate(zip(subsets, groups, strict=True)):
-            own = (subset.rows, slice(i * n_free, (i + 1) * n_free))
-            weights[own] = project_out(structure.nuisance, structure.within(scores[own])) / len(
-                subset.rows
-            )
+            own = slice(i * n_free, (i + 1) * n_free)
+            within = project_out(structure.nuisance, structure.within(scores[subset.rows, own]))
+            np.add.at(weights[:, own], subset.rows, (within / len(within)).astype(weights.dtype))
         return gains * features.combine(weights.T)
 
-    shifts = (np.repeat(x, n_free, axis=0) for x in (1 - shrinkages, shrinkages * np.c_[variances]))
-    solved = gains[:, None] * solve_shifted(multiply, np.vstack(targets), *shifts)
-    axes = []
-    for free, structure in zip(np.split(solved, len(subsets)), groups, strict=True):
-        # The groups' means, weighted by their sizes, sum to zero, and so do their axes.
-        sizes = np.count_nonzero(structure.members, axis=0)
-        last = -np.tensordot(sizes[:-1] / sizes[-1], free, 1)
-        axes.append(np.concatenate([free, last[None]]).transpose(2, 1, 0).reshape(n_edges, -1))
-    scores = np.hsplit(features.times(np.hstack(axes)), len(subsets))
+    scales, ridges = (
+        np.repeat(x, n_free, axis=0) for x in (1 - shrinkages, shrinkages * np.c_[variances])
+    )
+    solved = solve_shifted(
+        multiply, np.vstack(targets, dtype=np.float32), scales, ridges, tolerance=1e-4
+    )
+    if solved is None:
+        raise ValueError("LDA did not converge. Raise the shrinkage.")
+    axes = list(
+        map(GroupStructure.completed, groups, np.split(gains[:, None] * solved, len(subsets)))
+    )
+    scores = np.hsplit(
+        features.times(np.hstack(axes, dtype=np.float32)).astype(float), len(subsets)
+    )
     return [Axes(own, weights.copy) for own, weights in zip(scores, axes, strict=True)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..connectomes.arrays import EdgeValues
@@ -32,7 +33,7 @@ class Features:
         ]
         edges, n_edges = np.concatenate([np.zeros(0, int), *gaps]), self.values.n_edges
         counts = len(self) - np.bincount(edges, minlength=n_edges)
-        total = sum(block.sum(axis=0, dtype=float) for _, block in self.values.by_subjects())
+        total = self.values.combine(np.ones((1, len(self)), np.float32))[0]
         self.means = (total / np.maximum(counts, 1)).astype(np.float32)
         subjects = np.repeat(self.incomplete, list(map(len, gaps)))
         self.patch = sparse.csr_array((self.means[edges], (subjects, edges)), (len(self), n_edges))
@@ -45,9 +46,9 @@ class Features:
         block -= self.means[edges]
         return block
 
-    def centred_by_subjects(self) -> Iterator[tuple[slice, Array]]:
-        for batch, block in self.values.by_subjects():
-            fill_missing(block, self.observed[batch], self.means)
+    def centred_by_subjects(self, subjects: Array) -> Iterator[tuple[slice, Array]]:
+        for batch, block in self.values.take(subjects).by_subjects():
+            fill_missing(block, self.observed[subjects[batch]], self.means)
             block -= self.means
             yield batch, block
 
@@ -84,10 +85,11 @@ class Features:
         else:
             gram = _stored_gram(self.values)
         patch = self.patch[self.incomplete].astype(float)
+        cross = np.zeros((len(self.incomplete), len(self)))
         for columns, block in self.values.by_edges(np.unique(patch.indices)):
-            cross = patch[:, columns] @ block.T
-            gram[self.incomplete] += cross
-            gram[:, self.incomplete] += cross.T
+            cross += patch[:, columns] @ block.T
+        gram[self.incomplete] += cross
+        gram[:, self.incomplete] += cross.T
         gram[np.ix_(self.incomplete, self.incomplete)] += (patch @ patch.T).toarray()
         return gram
 
@@ -110,17 +112,26 @@ def explained_squares(
 ) -> list[tuple[Array, Array]]:
     """For each subset of the subjects, its features on a basis, and their sums of squares.
 
-    A basis has one row per subject of its subset. All take one pass over the features together.
+    A basis has one row per subject of its subset. Subjects who are in the same subsets are summed
+    once for all of those, in the few directions that the bases have there.
     """
     ends = np.cumsum([basis.shape[1] for basis in bases])
-    stacked = np.zeros((ends[-1], len(features)), np.float32)
-    inside = np.zeros((len(subsets), len(features)), np.float32)
+    stacked = np.zeros((len(features), ends[-1]))
+    inside = np.zeros((len(features), len(subsets)), np.float32)
     for i, (rows, basis) in enumerate(zip(subsets, bases, strict=True)):
-        stacked[ends[i] - basis.shape[1] : ends[i], rows], inside[i, rows] = basis.T, 1
+        np.add.at(stacked[:, ends[i] - basis.shape[1] : ends[i]], rows, basis)
+        inside[:, i] = np.bincount(rows, minlength=len(features))
     products, squares = (
-        np.zeros((len(x), features.values.n_edges), np.float32) for x in (stacked, inside)
+        np.zeros((x.shape[1], features.values.n_edges), np.float32) for x in (stacked, inside)
     )
-    for batch, block in features.centred_by_subjects():
-        products += stacked[:, batch] @ block
-        squares += inside[:, batch] @ np.square(block, out=block)
+    for cell in pd.DataFrame(inside).groupby([*range(len(subsets))]).indices.values():
+        spectrum, directions = np.linalg.eigh(stacked[cell].T @ stacked[cell])
+        directions = directions[:, spectrum > 1e-14]
+        weights = (stacked[cell] @ directions).T.astype(np.float32)
+        sums = np.zeros((len(weights) + 1, features.values.n_edges), np.float32)
+        for batch, block in features.centred_by_subjects(cell):
+            sums[:-1] += weights[:, batch] @ block
+            sums[-1] += np.einsum("ij,ij->j", block, block)
+        products += directions.astype(np.float32) @ sums[:-1]
+        squares += inside[cell[0], :, None] * sums[-1]
     return list(zip(np.split(products, ends[:-1]), squares, strict=True))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver.calibration import calibrate
-from ..solver.lda import RIDGE_COSTS, RIDGES, confound_slopes, shrinkage_for
+from ..solver.lda import RIDGE_COSTS, RIDGES, confound_regression, shrinkage_for
 from ..utils.checks import Array
 from ..utils.reuse import reused
 from .discriminant import Subset, fit_axes
@@ -66,7 +66,7 @@ def fit_discriminant(
         axes, scores, offsets = np.diff(axes), np.diff(scores), np.diff(offsets)
     coef, fitted = (
         np.ascontiguousarray(axes.T),
-        confound_slopes(design[final.rows], scores[final.rows]),
+        _confound_slopes(design, final.rows, scores),
     )
     intercept = offsets - fitted[0] - coef @ features.means
     return Discriminant(candidate, chosen, coef, -fitted[1:].T, intercept, offsets)
@@ -87,7 +87,7 @@ def _inner_fit(
     shrinkages = [_shrinkages(shrinkage, subset, features) for subset in subsets]
     fits, adjusted = fit_axes(features, codes, design, subsets, shrinkages), []
     for (scores, _), (train, _, _), rows in zip(fits, subsets, held_out, strict=True):
-        slopes = confound_slopes(design[train], scores[train])
+        slopes = _confound_slopes(design, train, scores)
         adjusted.append(scores[rows] - slopes[0] - design[rows] @ slopes[1:])
     truth = codes[np.concatenate(held_out)]
     return calibrate(
@@ -99,5 +99,11 @@ def _final_fit(
     features: Features, codes: Array, design: Array, subset: Subset, shrinkage: float
 ) -> tuple[Array, Array]:
     """The axes on the edges, and the centred features' scores."""
-    axes = fit_axes(features, codes, design, [subset], [[shrinkage]])[0].on_edges()
-    return axes, features.times(axes)
+    scores, on_edges = fit_axes(features, codes, design, [subset], [[shrinkage]])[0]
+    return on_edges(), scores - scores.mean(axis=0)
+
+
+def _confound_slopes(design: Array, rows: Array, scores: Array) -> Array:
+    return (
+        reused(("slopes", design, rows), lambda: confound_regression(design[rows])) @ scores[rows]
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..utils.checks import Array
 from ..utils.parallel import batches
+from ..utils.products import add_combinations, times_columns
 from .disk import DiskArray, gather, runs_of_rows
 
 _BLOCK_BYTES = 2**23
@@ -61,26 +62,34 @@ class EdgeValues:
             columns = batch if edges is None else edges[batch]
             yield columns, self.read(columns)
 
+    def _runs(self, dtype: np.dtype[Any]) -> Iterator[tuple[Array, Array, Array]]:
+        """Long runs of rows, unless each has to be copied into another type."""
+        n_bytes = 4 * _BLOCK_BYTES if dtype == self.array.dtype else _BLOCK_BYTES // 8
+        for subjects, rows, block in runs_of_rows(self.array, self.rows, n_bytes):
+            yield subjects, rows, block.astype(dtype, copy=False)
+
     def combine(self, weights: Array) -> Array:
         """Weighted sums of the subjects: (k, n_subjects) to (k, n_edges), in the weights' type."""
         total = np.zeros((len(weights), self.n_edges), weights.dtype)
-        for subjects, rows, block in runs_of_rows(self.array, self.rows, _BLOCK_BYTES):
-            used = np.flatnonzero(weights[:, subjects].any(axis=1))
-            total[used] += spread(weights[np.ix_(used, subjects)], rows) @ block
+        for subjects, rows, block in self._runs(weights.dtype):
+            add_combinations(total, spread(weights[:, subjects], rows), block)
         return total
 
     def times(self, vectors: Array) -> Array:
         """Each subject's inner products with `vectors`: (n_edges, k) to (n_subjects, k)."""
         products = np.empty((len(self), vectors.shape[1]), vectors.dtype)
-        for subjects, rows, block in runs_of_rows(self.array, self.rows, _BLOCK_BYTES):
-            products[subjects] = (block @ vectors)[rows]
+        for subjects, rows, block in self._runs(vectors.dtype):
+            products[subjects] = times_columns(block, vectors)[rows]
         return products
 
 
 def spread(weights: Array, rows: Array) -> Array:
     """Weights on sorted rows, which may repeat, as weights on every row up to the last."""
-    if len(rows) == rows[-1] + 1 and np.diff(rows).all():
-        return weights
-    dense = np.zeros((rows[-1] + 1, len(weights)), weights.dtype)
-    np.add.at(dense, rows, weights.T)
-    return dense.T
+    dense, firsts = (
+        np.zeros((len(weights), rows[-1] + 1), weights.dtype),
+        np.diff(rows, prepend=-1) > 0,
+    )
+    dense[:, rows[firsts]] = (
+        weights if firsts.all() else np.add.reduceat(weights, np.flatnonzero(firsts), axis=1)
+    )
+    return dense

@@ -76,7 +76,10 @@ def as_arguments(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    return pd.Series([None if pd.isna(v) else region_key(v) for v in column], dtype=object)
+    values, keys = column.to_numpy(dtype=object), np.full(len(column), None)
+    known = ~pd.isna(values)
+    keys[known] = list(map(region_key, values[known]))
+    return pd.Series(keys, dtype=object)
 
 
 def _typed(name: str, column: pd.Series) -> pd.Series:
@@ -148,9 +151,9 @@ class ConfoundCoding:
                 ) from error
             terms.append(np.nan_to_num((values - mean) / (spread or np.inf)))
         for name, shares in self.categorical.items():
-            levels = _as_text(table[name]).to_numpy()[:, None] == np.array(
-                list(shares), dtype=object
-            )
+            places = {level: i for i, level in enumerate(shares)}
+            codes = np.array([places.get(key, -1) for key in _as_text(table[name]).to_numpy()])
+            levels = codes[:, None] == np.arange(len(shares))
             terms.append((levels - np.array(list(shares.values()))) * levels.any(axis=1)[:, None])
         return np.hstack(terms)
 

@@ -17,6 +17,7 @@ from ..utils.parallel import batches, parallel_map
 from .contrast import estimable_contrasts
 from .effects import describe_edges
 from .nulls import Draws, Permutation, WildBootstrap
+from .ranking import Ladder
 
 _TASK_EDGES = 2560
 
@@ -150,7 +151,8 @@ def draw_null(
     n_draws, supra = len(problem.draws), []
     largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
     own_counts, pooled_counts = np.zeros((2, len(floors)), dtype=np.int64)
-    shared = (problem, floors, floors[order])
+    floors = floors.astype(problem.null.dtype)
+    shared = (problem, floors, Ladder(floors))
     for task, part in zip(tasks, parallel_map(_draw, shared, tasks, n_jobs, progress), strict=True):
         np.maximum(largest, part.largest, out=largest)
         energy += part.energy
@@ -160,14 +162,13 @@ def draw_null(
     return Null(largest, energy, _joined(supra), own_counts, pooled_counts)
 
 
-def _draw(shared: tuple[Problem, Array, Array], task: tuple[Array, Array]) -> Null:
-    problem, floors, sorted_floors = shared
+def _draw(shared: tuple[Problem, Array, Ladder], task: tuple[Array, Array]) -> Null:
+    problem, floors, ladder = shared
     contrasts = list(estimable_contrasts(problem.design, task[0]).values())
     model = problem.null(problem.design, task[0], contrasts, problem.draws)
     level, n_draws = model.forming_level(problem.forming_p), len(problem.draws)
     largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
-    floors, sorted_floors = floors.astype(model.dtype), sorted_floors.astype(model.dtype)
-    supra, own_counts, strengths = [], [], []
+    supra, own_counts, on_rung = [], [], np.zeros(len(floors) + 1, np.int64)
     for edges, values, members, used in problem.blocks(*task, 2**18 // n_draws, model.dtype):
         draws = model.draw(values, members)
         strength = draws.strength
@@ -175,10 +176,8 @@ def _draw(shared: tuple[Problem, Array, Array], task: tuple[Array, Array]) -> Nu
         energy[:, used] += draws.energy
         supra.append(_supra(draws, edges, level))
         own_counts.append((strength >= floors[edges]).sum(axis=0, dtype=np.int32))
-        strengths.append(strength.ravel())
-    ranked = np.concatenate(strengths)
-    ranked.sort()
-    pooled_counts = len(ranked) - np.searchsorted(ranked, sorted_floors)
+        on_rung += np.bincount(ladder.rungs(strength.ravel()), minlength=len(on_rung))
+    pooled_counts = on_rung[:0:-1].cumsum()[::-1]
     return Null(largest, energy, _joined(supra), np.concatenate(own_counts), pooled_counts)
 
 

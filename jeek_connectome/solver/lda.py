@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from ..utils.checks import Array
 from ..utils.regression import nuisance_basis, project_out, regression_weights
+from .lanczos import solve_shifted
 
 # Ridges to try, relative to the mean eigenvalue of the within-group Gram matrix.
 RIDGES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
@@ -32,6 +33,15 @@ class GroupStructure(NamedTuple):
         """Values without the confounds, about their group means."""
         return project_out(self.members, project_out(self.nuisance, values))
 
+    def completed(self, free: Array) -> Array:
+        """From the axes (n_groups - 1, n_shrinkages, size), all (size, n_shrinkages * n_groups).
+
+        The groups' means, weighted by their sizes, sum to zero, and so do their axes.
+        """
+        sizes = np.count_nonzero(self.members, axis=0)
+        last = -np.tensordot(sizes[:-1] / sizes[-1], free, 1)
+        return np.concatenate([free, last[None]]).transpose(2, 1, 0).reshape(free.shape[2], -1)
+
 
 def group_structure(codes: Array, design: Array) -> GroupStructure:
     indicators = codes[:, None] == np.arange(codes.max() + 1)
@@ -52,12 +62,22 @@ def primal_lda(features: Array, groups: GroupStructure, shrinkages: Sequence[flo
     The covariance is `(1 - shrinkage) * covariance + shrinkage * variance * I`, as in scikit-learn.
     """
     within = groups.within(features)
-    spectrum, vectors = np.linalg.eigh(within.T @ within / len(within))
-    variance = mean_variance(len(within) * spectrum.sum(), np.square(features).sum(), features.size)
-    means = vectors.T @ (features.T @ groups.means)
-    return vectors @ np.hstack(
-        [means / ((1 - s) * spectrum.clip(0) + s * variance)[:, None] for s in shrinkages]
+    covariance, means = within.T @ within / len(within), features.T @ groups.means
+    variance = mean_variance(
+        len(within) * covariance.trace(), np.square(features).sum(), features.size
     )
+    return np.hstack([_solve_shrunk(covariance, 1, variance, s, means) for s in shrinkages])
+
+
+def _solve_shrunk(
+    matrix: Array, scale: float, variance: float, shrinkage: float, targets: Array
+) -> Array:
+    system = matrix * (scale * (1 - shrinkage))
+    system.flat[:: len(system) + 1] += shrinkage * variance
+    _, solved, failed = lapack.dposv(system.T, targets, lower=True, overwrite_a=True)
+    if failed:
+        raise ValueError(f"shrinkage={shrinkage:g} is too small to be stable. Raise it.")
+    return solved
 
 
 def dual_lda(
@@ -73,27 +93,75 @@ def dual_lda(
         product = gram @ basis
         product -= basis @ (basis.T @ product) / 2
         gram -= np.hstack([basis, product]) @ np.hstack([product, basis]).T
-    variance, system = (
-        mean_variance(gram.trace(), total, len(gram) * n_features),
-        np.empty_like(gram),
-    )
-    weights = []
+    variance, weights = mean_variance(gram.trace(), total, len(gram) * n_features), []
     for shrinkage in shrinkages:
-        scale, ridge = (1 - shrinkage) / len(gram), shrinkage * variance
-        np.multiply(gram, scale, out=system)
-        system[np.diag_indices_from(system)] += ridge
-        _, solved, failed = lapack.dposv(system.T, scale * pull, lower=True, overwrite_a=True)
-        if failed:
-            raise ValueError(f"shrinkage={shrinkage:g} is too small to be stable. Raise it.")
+        solved = _solve_shrunk(gram, 1 / len(gram), variance, shrinkage, pull)
+        correction = project_out(groups.nuisance, project_out(groups.members, solved))
         weights.append(
-            (groups.means - project_out(groups.nuisance, project_out(groups.members, solved)))
-            / ridge
+            (groups.means - correction * (1 - shrinkage) / len(gram)) / (shrinkage * variance)
         )
     return np.hstack(weights)
 
 
-def confound_slopes(design: Array, scores: Array) -> Array:
-    """The regression of scores on an intercept (first row) and the confounds."""
+def dual_lda_of_subsets(
+    gram: Array,
+    subsets: Sequence[Array],
+    groups: Sequence[GroupStructure],
+    n_features: int,
+    shrinkages: Array,
+) -> list[Array] | None:
+    """`dual_lda` of each subset of the rows, with zeros for the others; None if it fails.
+
+    All subsets and shrinkages share each product with `gram`, and nothing is factorized.
+    """
+    nuisance, members, means = (
+        _padded(parts, subsets, len(gram)) for parts in zip(*groups, strict=True)
+    )
+    inside = _padded([np.ones((len(rows), 1)) for rows in subsets], subsets, len(gram))
+    sizes, n_free = inside.sum(axis=2), means.shape[1] - 1
+
+    def without(first: Array, second: Array, rows: Array) -> Array:
+        for basis in (first, second):
+            rows = rows - rows @ basis.swapaxes(1, 2) @ basis
+        return rows
+
+    def times(rows: Array) -> Array:
+        return (rows.reshape(-1, len(gram)) @ gram).reshape(rows.shape)
+
+    def pull(rows: Array) -> Array:
+        return without(nuisance, members, inside * times(rows)).reshape(-1, len(gram))
+
+    def adjusted(vectors: Array) -> Array:
+        return without(members, nuisance, vectors.reshape(len(subsets), -1, len(gram)))
+
+    fitted = np.hstack([inside, nuisance, members - members @ nuisance.swapaxes(1, 2) @ nuisance])
+    explained, traces = np.vecdot(times(fitted), fitted), inside[:, 0] @ gram.diagonal()
+    variances = [
+        mean_variance(trace - parts[1:].sum(), trace - parts[0] / size, size * n_features)
+        for trace, parts, size in zip(traces, explained, sizes[:, 0], strict=True)
+    ]
+    scales, ridges = (
+        np.repeat(x, n_free, axis=0)
+        for x in ((1 - shrinkages) / sizes, shrinkages * np.c_[variances])
+    )
+    solved = solve_shifted(lambda v: pull(adjusted(v)), pull(means[:, :-1]), scales, ridges, 1e-10)
+    if solved is None:
+        return None
+    corrections = adjusted(scales[..., None] * solved).reshape(solved.shape)
+    weights = (means[:, :-1].reshape(-1, 1, len(gram)) - corrections) / ridges[..., None]
+    return list(map(GroupStructure.completed, groups, np.split(weights, len(subsets))))
+
+
+def _padded(parts: Sequence[Array], subsets: Sequence[Array], n_subjects: int) -> Array:
+    """Each subset's columns as rows over all subjects, (n_subsets, most columns, n_subjects)."""
+    stack = np.zeros((len(parts), max(part.shape[1] for part in parts), n_subjects))
+    for rows, part, subset in zip(stack, parts, subsets, strict=True):
+        rows[: part.shape[1], subset] = part.T
+    return stack
+
+
+def confound_regression(design: Array) -> Array:
+    """The matrix that turns scores into their intercept (first row) and slopes on the confounds."""
     centre = design.mean(axis=0)
-    slopes = regression_weights(design - centre) @ scores
-    return np.vstack([scores.mean(axis=0) - centre @ slopes, slopes])
+    slopes = regression_weights(design - centre)
+    return np.vstack([1 / len(design) - centre @ slopes, slopes])

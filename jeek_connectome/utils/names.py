@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,12 @@ from .checks import listing
 
 def region_key(name: Any) -> str:
     """A name as it is compared: whatever its letter case and spacing, and 7.0 as 7."""
-    text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    return _text_key(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _text_key(name: str) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
     # Craddock's midline parcels are also known without this remark.
     text = text.removesuffix(" (midline)")
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
