@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.signal import lfilter
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 from sklearn.metrics import f1_score, roc_auc_score
@@ -98,10 +98,10 @@ def sample(
     matrix = np.asarray(precision, dtype=float)
     noise = np.random.default_rng(random_state).standard_normal((n_times, len(matrix)))
     noise[1:] *= np.sqrt(1 - autocorrelation**2)
+    for before, row in pairwise(noise if autocorrelation else ()):
+        row += autocorrelation * before
     with blas_threads(len(matrix)):
-        return lfilter([1], [1, -autocorrelation], noise, axis=0) @ np.linalg.inv(
-            np.linalg.cholesky(matrix)
-        )
+        return noise @ np.linalg.inv(np.linalg.cholesky(matrix))
 
 
 def make_cohort(

@@ -1,11 +1,15 @@
 """The command line, and its exit codes."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from ..utils.forks import forking
 from .arguments import build_parser
 
 
@@ -18,9 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "Agg"
     try:
-        from .commands import execute
+        with _as_program() if argv is None else nullcontext(), warnings.catch_warnings():
+            from .commands import execute
 
-        with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             execute(args)
     except (ValueError, OSError, MemoryError) as error:
@@ -30,3 +34,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted. Earlier results are untouched.", file=sys.stderr)
         return 130
     return 0
+
+
+@contextmanager
+def _as_program() -> Iterator[None]:
+    """Liberties with the whole process, which we take only when it is ours."""
+    gc.set_threshold(
+        200_000
+    )  # by default, a tenth of a run goes into searching the modules for garbage
+    atexit.register(gc.freeze)  # and a second at the exit
+    with forking():
+        yield

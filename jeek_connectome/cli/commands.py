@@ -15,8 +15,7 @@ from ..io.cohort import Cohort, load_cohort
 from ..io.files import replacing, temporary_folder
 from ..io.knowledge_files import read_edges, read_matrix, region_position
 from ..report.findings import findings
-from ..report.helpers import figure_helpers
-from ..report.save import check_output, save_results
+from ..report.save import check_output, write_results
 from ..results.results import Results, load_results
 from ..results.tsv import write_tsv
 from ..simulation import make_cohort
@@ -37,10 +36,9 @@ def execute(args: Namespace) -> None:
         with cluster:
             return _predict(args)
     check_output(args.out, args.overwrite)
-    with figure_helpers(args.jobs):
-        with cluster:
-            results = _demo(args) if args.command == "demo" else _study(args, _cohort(args))
-        report = save_results(results, args.out, overwrite=args.overwrite)
+    with cluster:
+        results = _demo(args) if args.command == "demo" else _study(args, _cohort(args))
+    report = write_results(results, args.out, args.overwrite, args.jobs)
     for question, (answer, detail) in findings(results.summary).items():
         print(f"{question} {answer}\n    {detail}")
     print(f"Report: {report}")

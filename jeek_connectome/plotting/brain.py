@@ -1,13 +1,15 @@
 """Networks on the brain, through nilearn."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from ..utils.checks import Array
 from .source import DIVERGING, Network, as_network, strongest
@@ -40,30 +42,37 @@ def plot_connectome(
     return display
 
 
+class _BrainFigure(Figure):
+    """Nilearn sets the limits itself, so its axes need not solve each outline for its extremes."""
+
+    is_outlining = True
+
+    def add_axes(self, *args: Any, **kwargs: Any) -> Any:
+        axes: Any = super().add_axes(*args, **kwargs)
+        if self.is_outlining:
+            axes.add_patch = axes.add_artist
+        return axes
+
+
 def empty_brain() -> "OrthoProjector":
     from nilearn import plotting
 
-    figure = plt.figure(figsize=(9, 3.9))
+    figure: Any = plt.figure(figsize=(9, 3.9), FigureClass=_BrainFigure)
     display = plotting.plot_glass_brain(
         None, display_mode="ortho", figure=figure, axes=(0.01, 0.17, 0.98, 0.74), alpha=0.35
     )
-    for view in display.axes.values():
-        # Hundreds of outlines draw far faster as one collection.
-        outlines = [patch for patch in view.ax.patches if isinstance(patch, PathPatch)]
-        paths = [
-            (patch.get_transform() - view.ax.transData).transform_path(patch.get_path())
-            for patch in outlines
-        ]
-        style: dict[str, Any] = {
-            "edgecolors": [p.get_edgecolor() for p in outlines],
-            "linewidths": [p.get_linewidth() for p in outlines],
-        }
-        view.ax.add_collection(
-            PathCollection(paths, facecolors="none", transform=view.ax.transData, **style),
-            autolim=False,
-        )
-        for patch in outlines:
+    figure.is_outlining = False
+    for axes in figure.axes:
+        del axes.add_patch
+        # Hundreds of outlines draw far faster as one path for each style.
+        alike = defaultdict(list)
+        for patch in [patch for patch in axes.patches if isinstance(patch, PathPatch)]:
+            path = (patch.get_transform() - axes.transData).transform_path(patch.get_path())
+            alike[patch.get_edgecolor(), patch.get_linewidth()].append(path)
             patch.remove()
+        for (colour, width), paths in alike.items():
+            style = {"fill": False, "edgecolor": colour, "linewidth": width, "joinstyle": "round"}
+            axes.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
     return display
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, PercentFormatter
 
 from ..atlas import Atlas
 from ..connectomes.covariance import SampleCovariance
@@ -171,6 +171,10 @@ def plot_path(source: Any) -> Figure:
     axis.set(
         xscale="log", xlabel="Penalty (alpha)", ylabel="Share of possible edges", ylim=(0, None)
     )
+    is_wide = alphas.max() > 1000 * alphas.min()
+    axis.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
+    axis.xaxis.set_major_formatter("{x:g}")
+    axis.minorticks_off()
     axis.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axis.legend(frameon=False, fontsize=9)
     return figure

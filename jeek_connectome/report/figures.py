@@ -1,10 +1,9 @@
 """Choose, draw and save a report's figures."""
 
 import base64
-import threading
 import warnings
+from collections import ChainMap
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +14,10 @@ from .. import plotting
 from ..plotting.brain import draw_network, empty_brain
 from ..plotting.source import as_network
 from ..results.results import Results
+from ..utils.forks import can_fork
+from ..utils.parallel import parallel_map
+from .export import export
 from .fonts import font_settings
-from .helpers import share
 
 _MOST_GROUPS = 6
 
@@ -67,65 +68,55 @@ def _pictures(results: Results) -> Iterator[Picture]:
             yield Picture(name, plot)
 
 
-def draw_figures(results: Results, folder: Path) -> dict[str, dict[str, str]]:
-    """Save each figure as PDF and PNG; return its title and its PNG as base64."""
+def draw_figures(
+    results: Results, folder: Path, beside: Callable[[], Any], n_jobs: int
+) -> tuple[Any, dict[str, dict[str, str]]]:
+    """Save each figure as PDF and PNG, while `beside` runs.
+
+    Return its result, and each figure's title and its PNG as base64.
+    """
     folder.mkdir()
     pictures = list(_pictures(results))
-    # The brains go first, and so to one process, which draws their outline once.
-    ordered = sorted(pictures, key=lambda picture: picture.plot is not plotting.plot_connectome)
-    try:
-        titles = share(partial(_save, folder), results, ordered)
-    finally:
-        _brain.cache_clear()
-    title_of = {picture.name: title for picture, title in zip(ordered, titles, strict=True)}
-    return {
+    # The brains make one task, which draws their outline once.
+    brains = [picture for picture in pictures if picture.plot is plotting.plot_connectome]
+    parts = [brains, *([picture] for picture in pictures if picture not in brains)]
+    tasks: list[Callable[[], Any]] = [
+        beside,
+        *(partial(_draw, folder, results, part) for part in parts),
+    ]
+    with plt.ioff(), plt.rc_context(font_settings()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        # Matplotlib cannot draw in several threads.
+        result, *drawn = parallel_map(_run, None, tasks, n_jobs if can_fork() else 1)
+    titles = ChainMap(*drawn)
+    return result, {
         name: {
-            "title": title_of[name],
+            "title": titles[name],
             "data": base64.b64encode((folder / f"{name}.png").read_bytes()).decode(),
         }
         for name, *_ in pictures
     }
 
 
-@contextmanager
-def _style() -> Iterator[None]:
-    with plt.ioff(), plt.rc_context(font_settings()), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        yield
+def _run(_: None, task: Callable[[], Any]) -> Any:
+    return task()
 
 
-@cache
-def _brain(thread: int) -> Any:
-    display = empty_brain()
-    plt.close(display.frame_axes.figure)
-    return display
-
-
-def warm_up() -> None:
-    with _style():
-        _brain(threading.get_ident())
-
-
-def _save(folder: Path, results: Results, picture: Picture) -> str:
-    """Return the figure's title."""
-    source, added = results.classifier if picture.is_papers else results, []
-    with _style():
-        if picture.plot is plotting.plot_connectome:
-            display = _brain(threading.get_ident())
-            figure = display.frame_axes.figure
-            added = draw_network(display, as_network(source, *picture.arguments))
+def _draw(folder: Path, results: Results, pictures: list[Picture]) -> dict[str, str]:
+    """Return the figures' titles."""
+    titles, brain = {}, cache(empty_brain)
+    for name, plot, arguments, is_papers in pictures:
+        source, added = results.classifier if is_papers else results, []
+        if plot is plotting.plot_connectome:
+            figure = brain().frame_axes.figure
+            added = draw_network(brain(), as_network(source, *arguments))
         else:
-            figure = picture.plot(source, *picture.arguments)
-            plt.close(figure)
+            figure = plot(source, *arguments)
+        plt.close(figure)
         if results.summary["simulated"]:
             added.append(figure.text(0.005, 0.005, "Simulated data", color="0.4", fontsize=7))
-        # Laid out once, where each savefig would first draw everything to do so.
-        figure.set_dpi(150)
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(folder / f"{picture.name}.png", dpi=150, pil_kwargs={"compress_level": 3})
-        figure.savefig(folder / f"{picture.name}.pdf", dpi=300, metadata={"CreationDate": None})
-    for artist in added:
-        artist.remove()
-    return figure.get_suptitle()
+        export(figure, folder / name)
+        titles[name] = figure.get_suptitle()
+        for artist in added:
+            artist.remove()
+    return titles

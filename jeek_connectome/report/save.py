@@ -1,5 +1,6 @@
 """Save a study with its figures and report."""
 
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -26,17 +27,22 @@ def save_results(results: Results, folder: str | PathLike[str], *, overwrite: bo
     Path
         The report.
     """
+    return write_results(results, Path(folder), overwrite, n_jobs=1)
+
+
+def write_results(results: Results, folder: Path, overwrite: bool, n_jobs: int) -> Path:
     from .figures import draw_figures
     from .page import render_page
 
     def write(stage: Path) -> dict[str, Any]:
-        summary = write_data(results, stage)
-        page = render_page(results, draw_figures(results, stage / "figures"))
-        (stage / REPORT).write_text(page, encoding="utf-8")
+        summary, figures = draw_figures(
+            results, stage / "figures", partial(write_data, results, stage), n_jobs
+        )
+        (stage / REPORT).write_text(render_page(results, figures), encoding="utf-8")
         return summary
 
-    write_folder(Path(folder), overwrite, write)
-    return Path(folder) / REPORT
+    write_folder(folder, overwrite, write)
+    return folder / REPORT
 
 
 def check_output(folder: Path, overwrite: bool) -> None:

@@ -1,8 +1,11 @@
 """Write tables whose text stays text in a spreadsheet, and read them back unchanged."""
 
+import csv
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 import pandas as pd
 
 from ..io.files import reading
@@ -19,14 +22,25 @@ def _guard(value: Any) -> Any:
 
 def write_tsv(table: pd.DataFrame, target: Path | TextIO, header: bool = True) -> list[str]:
     """Write the table, with an apostrophe before text that could be a formula; return its types."""
+    columns = [_cells(column) for _, column in table.items()]
+    with (
+        target.open("w", encoding="utf-8", newline="")
+        if isinstance(target, Path)
+        else nullcontext(target) as file
+    ):
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        if header:
+            writer.writerow(map(_guard, table.columns))
+        writer.writerows(zip(*columns, strict=True))
     kinds = {"b": "bool", "f": "float", "i": "int", "u": "int"}
-    types = [kinds.get(dtype.kind, "text") for dtype in table.dtypes]
-    texts = [name for name, kind in zip(table, types, strict=True) if kind == "text"]
-    guarded = table.assign(
-        **{name: table[name].map({v: _guard(v) for v in table[name].unique()}) for name in texts}
-    ).rename(columns=_guard)
-    guarded.to_csv(target, sep="\t", index=False, header=header, na_rep="n/a", lineterminator="\n")
-    return types
+    return [kinds.get(dtype.kind, "text") for dtype in table.dtypes]
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Each distinct value is formatted once, since the digits take most of the time."""
+    codes, values = pd.factorize(column.to_numpy())
+    texts = map(repr, values.tolist()) if values.dtype == float else map(str, map(_guard, values))
+    return np.array([*texts, "n/a"], dtype=object)[codes].tolist()
 
 
 def read_tsv(path: Path, types: list[str]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 from tqdm.auto import tqdm
 
+from .forks import can_fork, forked
 from .threads import blas_threads
 
 Item = TypeVar("Item")
@@ -29,8 +30,9 @@ def parallel_map(
 ) -> Iterator[Result]:
     """Yield `function(shared, item)` in the order of `items`.
 
-    Threads are the default; `joblib.parallel_config` picks another backend. `size` is that of
-    the matrices at work, and `progress` titles a bar that is drawn on terminals only.
+    Threads are the default; `joblib.parallel_config` picks another backend, and the command line
+    forks. `size` is that of the matrices at work, and `progress` titles a bar that is drawn on
+    terminals only.
     """
     tasks = [partial(_call, function, item, size) for item in items]
     results: Iterator[Result]
@@ -39,6 +41,8 @@ def parallel_map(
             results = _on_dask(client, tasks, shared)
         elif len(tasks) < 2 or (n_workers := effective_n_jobs(n_jobs)) == 1:
             results = (task(shared) for task in tasks)
+        elif can_fork():
+            results = forked([partial(task, shared) for task in tasks], n_workers)
         else:
             can_stream = get_active_backend(prefer="threads")[0].supports_return_generator
             run = Parallel(

@@ -1,0 +1,85 @@
+"""The command line's workers, in processes of their own, as a user starts them."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from jeek_connectome.cli import main
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+PRELUDE = """
+import os, sys, time, warnings
+import numpy as np
+from jeek_connectome.utils.forks import forking
+from jeek_connectome.utils.parallel import parallel_map
+
+def run(work, count):
+    with forking():
+        return list(parallel_map(lambda _, i: work(i), None, range(count), 2))
+"""
+
+
+def program(code):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+    return psutil.Popen([sys.executable, "-c", PRELUDE + code], text=True, **options)
+
+
+@pytest.mark.parametrize("memory", ["1GB", "1kB"])
+def test_forks_write_the_files_that_one_process_writes(on_disk, tmp_path, memory):
+    assert main([*on_disk, "--jobs", "1"]) == 0
+    (tmp_path / "out").rename(tmp_path / "alone")
+    cached = list(tmp_path.glob(".cache/*/*"))
+    command = [sys.executable, "-m", "jeek_connectome", *on_disk, "--jobs", "2", "--memory", memory]
+    subprocess.run(command, check=True, capture_output=True)
+    names = ["summary.json", *(path.name for path in tmp_path.glob("alone/*.tsv"))]
+    names += [f"figures/{path.name}" for path in tmp_path.glob("alone/figures/*.png")]
+    assert len(names) > 20
+    for name in names:
+        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
+    assert list(tmp_path.glob(".cache/*/*")) == cached
+
+
+def test_results_warnings_and_errors_come_back():
+    out, err = program("""
+found = run(lambda i: (os.getpid(), np.full(50_000 * (i % 7), i)), 60)
+print(all(np.array_equal(x, np.full(50_000 * (i % 7), i)) for i, (_, x) in enumerate(found)))
+print(os.getpid() in dict(found))
+with warnings.catch_warnings(record=True) as caught:
+    run(lambda i: warnings.warn(f"note {i}"), 2)
+print(*(warning.message for warning in caught))
+for work in (lambda i: 1 / i, lambda i: os.kill(os.getpid(), 9)):
+    try:
+        run(work, 3)
+    except (ArithmeticError, OSError) as error:
+        print(error)
+import resource
+resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+print(np.sum(run(lambda i: np.ones(5000), 2)))
+""").communicate(timeout=60)
+    assert out.splitlines()[:4] == ["True", "False", "note 0 note 1", "division by zero"]
+    assert "A worker was killed" in out
+    assert (out.split()[-1], err) == ("10000.0", "")
+
+
+@pytest.mark.parametrize(
+    ("send", "number"), [("killpg", "SIGINT"), ("kill", "SIGINT"), ("kill", "SIGKILL")]
+)
+def test_no_worker_outlives_the_program(send, number):
+    process = program("""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    run(lambda i: (os.write(1, b"busy\\n"), time.sleep(600)), 2)
+except KeyboardInterrupt:
+    print("interrupted")
+""")
+    assert [process.stdout.readline() for _ in range(2)] == ["busy\n"] * 2
+    time.sleep(0.1)
+    getattr(os, send)(process.pid, getattr(signal, number))
+    # The pipes close only when the workers have gone too.
+    assert process.communicate(timeout=60) == ("interrupted\n" * (number == "SIGINT"), "")
