@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ..connectomes.container import Connectomes, edge_values, fill_missing
 from ..connectomes.measures import Measure
 from ..utils.checks import Array
 from ..utils.edges import to_edges
-from ..utils.parallel import batches
+from ..utils.parallel import batches, parallel_map
 from ..utils.reuse import reused
 
 # Up to this many subjects, LDA is solved from their inner products; past it, iteratively.
@@ -79,9 +79,8 @@ class Features:
         if len(store) <= min(2 * len(self), MOST_FOR_GRAM):
             # An inner product depends on its two subjects alone, so all folds can share them.
             everyone = replace(self.values, rows=np.arange(len(store)))
-            gram = store.once(("gram", self.measure), partial(_stored_gram, everyone))[
-                np.ix_(rows, rows)
-            ]
+            compute = partial(_stored_gram, everyone, store.n_jobs)
+            gram = store.once(("gram", self.measure), compute).take(rows, 0).take(rows, 1)
         else:
             gram = _stored_gram(self.values)
         patch = self.patch[self.incomplete].astype(float)
@@ -94,9 +93,14 @@ class Features:
         return gram
 
 
-def _stored_gram(values: EdgeValues) -> Array:
+def _stored_gram(values: EdgeValues, n_jobs: int | None = 1) -> Array:
+    parts = np.array_split(np.arange(values.n_edges), 1 + min(values.n_edges // 2048, 3))
+    return reduce(np.add, parallel_map(_gram_on, values, parts, n_jobs))
+
+
+def _gram_on(values: EdgeValues, edges: Array) -> Array:
     total = np.zeros((len(values), len(values)))
-    for _, single in values.by_edges():
+    for _, single in values.by_edges(edges):
         block = single.astype(float)
         total += block @ block.T
     return total

@@ -43,5 +43,6 @@ def _as_program() -> Iterator[None]:
         200_000
     )  # by default, a tenth of a run goes into searching the modules for garbage
     atexit.register(gc.freeze)  # and a second at the exit
+    bytes(30 * 2**20)  # once it has freed such a block, glibc keeps smaller ones for reuse
     with forking():
         yield

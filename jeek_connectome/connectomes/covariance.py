@@ -58,28 +58,38 @@ def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
     shifts = np.zeros((len(subjects), subjects[0].n_regions))
     observed, counts = np.ones(shifts.shape, dtype=bool), []
     total: Any = None
-    for part in batches(len(subjects), 3):
+    for part in batches(len(subjects), 6):
         series = [without_zeroed_frames(subject.load()) for subject in subjects[part]]
-        stack, filled = np.empty((sum(map(len, series)), shifts.shape[1])), 0
-        for i, values in enumerate(series, part.start):
-            shift = (np.ones(len(values)) @ values) / np.sqrt(len(values))
-            squares = np.einsum("ij,ij->j", values, values)
-            spread = squares - shift * shift
-            # Large means would cancel digits; gaps and constant regions fail this test too.
-            if len(values) >= MIN_TIME_POINTS and (100 * spread > squares).all():
-                scale = np.sqrt(len(values) / spread)
-                np.multiply(values, scale, out=stack[filled : filled + len(values)])
-                shifts[i] = shift * scale
-            else:
-                values, observed[i] = centre(values, subjects[i].name)
-                stack[filled : filled + len(values)] = values
-            counts.append(len(values))
-            filled += len(values)
-        product = stack[:filled].T @ stack[:filled]
+        lengths = np.c_[list(map(len, series))]
+        sums = np.array([np.ones(len(values)) @ values for values in series]) / np.sqrt(lengths)
+        squares = np.array([np.einsum("ij,ij->j", values, values) for values in series])
+        spreads = squares - sums * sums
+        scales = np.sqrt(lengths / spreads)
+        shifts[part] = sums * scales
+        # Large means would cancel digits; gaps and constant regions fail this test too.
+        for i in np.flatnonzero(
+            ~((100 * spreads > squares) & (lengths >= MIN_TIME_POINTS)).all(axis=1)
+        ):
+            series[i], observed[part][i] = centre(series[i], subjects[part][i].name)
+            scales[i], shifts[part][i] = 1, 0
+        counts += map(len, series)
+        product = _scaled_scatter(series, scales)
         total = product if total is None else np.add(total, product, out=total)
-    for rows in batches(len(total), 256):
+    for rows in batches(len(total), 64):
         total[rows] -= np.dot(shifts.T[rows], shifts)
     return total, counts, observed
+
+
+def _scaled_scatter(series: list[Array], scales: Array) -> Array:
+    if len(series) == 1:  # which need not be copied, however large
+        product = series[0].T @ series[0]
+        for rows in batches(len(product), 64):
+            product[rows] *= np.outer(scales[0, rows], scales[0])
+        return product
+    stack, filled = np.empty((sum(map(len, series)), scales.shape[1])), 0
+    for values, scale in zip(series, scales, strict=True):
+        np.multiply(values, scale, out=stack[filled : (filled := filled + len(values))])
+    return stack.T @ stack
 
 
 def _covariance(centred: Array, observed: Array, estimator: Any) -> Array:

@@ -105,11 +105,13 @@ def _thin_factor(correlation: Array) -> Array | None:
 
 
 def _inverse(matrix: Array) -> Array:
-    factor, failed = lapack.dpotrf(matrix.T)
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
     if failed:
         raise np.linalg.LinAlgError("Matrix is not positive definite")
-    half = lapack.dtrtri(factor, overwrite_c=True)[0]
-    return half @ half.T
+    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = half + half.T
+    np.fill_diagonal(inverse, half.diagonal())
+    return inverse
 
 
 def _partial_correlation(correlation: Array, ridge: float, n_given: int) -> Array:

@@ -120,7 +120,7 @@ class _FlippedContrast:
         np.maximum(variance, 1e-6 * unchanged + 1e-24, out=variance)
         # A set's statistic has its expected noise taken off, so that its mean is zero both in
         # a null cohort and under the signs. Over thousands of edges, any other mean would decide.
-        noise = _row_noise(self.contrast.nuisance, squares @ sets).astype(np.float32)
+        noise = _row_noise(self.contrast.nuisance, squares @ sets)
         energy = (slopes @ sets - self._shares @ noise) / self._shares.sum(axis=1)[:, None].clip(
             1e-9
         )
@@ -135,15 +135,21 @@ def _row_noise(nuisance: Array, squares: Array) -> Array:
 
     A residual mixes all rows' noise, by the squared entries of the projection; this undoes that.
     """
-    leverage = np.square(nuisance).sum(axis=1, keepdims=True)
-    share = np.maximum(1 - leverage, 1e-9)
+    share = np.maximum(1 - np.square(nuisance).sum(axis=1, keepdims=True), 1e-9).astype(
+        squares.dtype
+    )
     noise = squares / share
     if len(nuisance) * nuisance.shape[1] ** 2 > 2**22:
         return noise  # in so large a cohort the mixing is slight
     first, second = np.triu_indices(nuisance.shape[1])
-    pairs = nuisance[:, first] * nuisance[:, second] * np.where(first == second, 1, np.sqrt(2))
+    terms, twice = (
+        np.ascontiguousarray(nuisance.T, noise.dtype),
+        np.c_[1 + (first != second)].astype(noise.dtype),
+    )
+    pairs = terms[first]
+    pairs *= terms[second]
     for _ in range(50):
-        step = (squares - (1 - 2 * leverage) * noise - pairs @ (pairs.T @ noise)) / share
+        step = (squares - (2 * share - 1) * noise - pairs.T @ (twice * (pairs @ noise))) / share
         step[share[:, 0] < 1e-8] = 0
         noise += step
         if np.linalg.norm(step) <= 1e-3 * np.linalg.norm(noise):

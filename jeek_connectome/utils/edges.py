@@ -43,7 +43,8 @@ def to_matrix(edges: Array, diagonal: Array | float = 0, out: Array | None = Non
 def to_correlation(matrices: Array) -> Array:
     """Scale (..., n_regions, n_regions) to a unit diagonal."""
     scale = np.sqrt(matrices.diagonal(axis1=-2, axis2=-1))
-    return matrices / (scale[..., :, None] * scale[..., None, :])
+    products = np.einsum("...i,...j->...ij", scale, scale)
+    return np.divide(matrices, products, out=products)
 
 
 def to_partial_correlation(precisions: Array) -> Array:

@@ -1,18 +1,23 @@
 """A real scheduler and two worker processes, all on loopback."""
 
+import os
 import socket
 import threading
 import time
 
 import joblib
+import nibabel as nib
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster, get_worker
 
-from jeek_connectome import load_results, run_study
+from jeek_connectome import load_cohort, load_results, run_study
 from jeek_connectome.cli import main
 from jeek_connectome.utils.parallel import parallel_map
+
+WORKER_BYTES = 500_000_000
 
 
 @pytest.fixture
@@ -20,11 +25,32 @@ def client():
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
+        "memory_limit": WORKER_BYTES,
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(**options) as cluster, Client(cluster) as connected:
         yield connected
+
+
+def kill_a_busy_worker(client, after):
+    """Return a list that gets the worker's process, once `after` tasks are done."""
+    killed = []
+
+    def count(dask_worker):
+        return os.getpid(), dask_worker.state.executed_count, len(dask_worker.state.executing)
+
+    def watch():
+        for _ in range(6000):
+            workers = client.run(count).values()
+            busy = [pid for pid, _, executing in workers if executing]
+            if sum(done for _, done, _ in workers) >= after and busy:
+                psutil.Process(busy[0]).kill()
+                return killed.append(busy[0])
+            time.sleep(0.01)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return killed
 
 
 def assert_same(found, expected):
@@ -67,30 +93,48 @@ def test_the_command_line_gives_the_local_results(client, on_disk, tmp_path, no_
 @pytest.mark.parametrize("memory", ["1GB", 0])
 def test_a_killed_worker_changes_nothing(client, cohort, memory):
     options = {"cv": 5, "n_repeats": 2, "n_permutations": 199, "memory": memory}
-    killed = []
-
-    def kill_a_worker_in_mid_evaluation():
-        def count(dask_worker):
-            return (
-                psutil.Process().pid,
-                dask_worker.state.executed_count,
-                len(dask_worker.state.executing),
-            )
-
-        for _ in range(3000):
-            workers = client.run(count).values()
-            busy = [pid for pid, _, executing in workers if executing]
-            if sum(done for _, done, _ in workers) >= (9 if memory else 2) and busy:
-                psutil.Process(busy[0]).kill()
-                return killed.append(busy[0])
-            time.sleep(0.01)
-
-    killer = threading.Thread(target=kill_a_worker_in_mid_evaluation, daemon=True)
-    killer.start()
+    killed = kill_a_busy_worker(client, after=9 if memory else 2)
     with joblib.parallel_config(backend="dask"):
         found = run_study(cohort, **options)
     assert killed
     assert_same(found, run_study(cohort, **options))
+
+
+def test_a_store_larger_than_a_workers_memory(client, tmp_path, monkeypatch):
+    (tmp_path / "series").mkdir()
+    rng, names = np.random.default_rng(0), [f"sub-{i}" for i in range(220)]
+    for i, name in enumerate(names):
+        series = rng.normal(size=(60, 400))
+        series[:, 1] += i % 2 * series[:, 0]
+        np.save(tmp_path / "series" / name, series)
+    people = pd.DataFrame({"id": names, "group": ["control", "patient"] * 110})
+
+    def study(**options):
+        cohort = load_cohort(tmp_path / "series", people, "group", "schaefer400", lazy=True)
+        return run_study(cohort, cv=2, n_permutations=49, n_resamples=2, **options)
+
+    local = study(n_jobs=2)
+    # The workers are other processes, so this stops only the client from reading a series.
+    monkeypatch.setattr("jeek_connectome.io.series.runs.read_grid", None)
+    killed = kill_a_busy_worker(client, after=22)  # while the store is being written
+    first = set(client.run(os.getpid).values())
+    with joblib.parallel_config(backend="dask"):
+        assert_same(study(work_dir=tmp_path / "work"), local)
+    assert sum(path.stat().st_size for path in tmp_path.glob("work/**/*.npy")) > WORKER_BYTES
+    assert first - set(client.run(os.getpid).values()) == set(killed) != set()
+    assert local.tables["edges"].loc[0, ["index_1", "index_2"]].sum() == 1
+
+
+def test_workers_read_the_images(client, cohort, tmp_path, monkeypatch):
+    labels = nib.Nifti1Image(np.arange(1, 17, dtype=np.int16).reshape(4, 2, 2), np.eye(4))
+    (tmp_path / "images").mkdir()
+    for i, series in enumerate(cohort.series[:4]):
+        image = nib.Nifti1Image(series.T.reshape(4, 2, 2, -1), np.eye(4))
+        image.to_filename(tmp_path / f"images/sub-{i}_bold.nii")
+    monkeypatch.setattr("jeek_connectome.io.series.images.Extractor._extract", None)
+    with joblib.parallel_config(backend="dask"):
+        found = load_cohort(tmp_path / "images", atlas=labels, denoise="none")
+    np.testing.assert_allclose(np.vstack(found.series), np.vstack(cohort.series[:4]), atol=1e-5)
 
 
 def test_an_unreachable_scheduler(on_disk, capsys):

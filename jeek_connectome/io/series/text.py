@@ -11,6 +11,7 @@ from ...utils.checks import Array
 from ..files import read_text
 from ..numbers import MISSING, thousands_mark, to_number
 from ..tables import Row, column_key, find_delimiter, is_remark, split_cells, split_hint
+from .digits import parse_lines
 
 _INDEX_HEADINGS = re.compile(
     r"|unnamed:_0|index|t|tr|time(_?point|_?\(?s(ec)?\)?)?|frame|vol(ume)?|scan|file|sub_brick"
@@ -35,7 +36,7 @@ def read_text_grid(path: Path, encoding: str | None = None, matrices: bool = Fal
     if start is None:
         raise ValueError("holds no rows of numbers. Check that it is a time series.")
     try:
-        values = np.loadtxt(lines[start:], delimiter=delimiter, comments=None, ndmin=2)
+        values = parse_lines(lines[start:], delimiter)
         rows = corner = None
     except ValueError:
         body = "\n" * start + "\n".join("" if is_remark(x) else x for x in lines[start:])
