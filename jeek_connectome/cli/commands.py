@@ -15,7 +15,7 @@ from ..io.cohort import Cohort, load_cohort
 from ..io.files import replacing, temporary_folder
 from ..io.knowledge_files import read_edges, read_matrix, region_position
 from ..report.findings import findings
-from ..report.save import check_output, write_results
+from ..report.save import check_output, prepare_report, write_results
 from ..results.results import Results, load_results
 from ..results.tsv import write_tsv
 from ..simulation import make_cohort
@@ -36,6 +36,7 @@ def execute(args: Namespace) -> None:
         with cluster:
             return _predict(args)
     check_output(args.out, args.overwrite)
+    prepare_report()
     with cluster:
         results = _demo(args) if args.command == "demo" else _study(args, _cohort(args))
     report = write_results(results, args.out, args.overwrite, args.jobs)

@@ -56,7 +56,8 @@ def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
     are taken out of the sum, which spares a pass over each series.
     """
     shifts = np.zeros((len(subjects), subjects[0].n_regions))
-    observed, counts = np.ones(shifts.shape, dtype=bool), []
+    observed = np.ones(shifts.shape, dtype=bool)
+    counts: list[int] = []
     total: Any = None
     for part in batches(len(subjects), 6):
         series = [without_zeroed_frames(subject.load()) for subject in subjects[part]]

@@ -126,7 +126,7 @@ def _observe(problem: Problem, task: tuple[Array, Array]) -> list[tuple[Any, ...
         if contrasts
         else None
     )
-    for edges, values, members, used in problem.blocks(*task, size=_TASK_EDGES, dtype="float64"):
+    for edges, values, members, used in problem.blocks(*task, size=512, dtype="float64"):
         estimates = {pair: (c.estimate(values), c.freedom) for pair, c in contrasts.items()}
         tested = None
         if model:

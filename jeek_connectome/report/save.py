@@ -1,12 +1,14 @@
 """Save a study with its figures and report."""
 
 from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..results.folder import SUMMARY, check_writable, write_folder
 from ..results.results import Results, write_data
+from ..utils.forks import meanwhile
 
 REPORT = "report.html"
 
@@ -50,3 +52,16 @@ def check_output(folder: Path, overwrite: bool) -> None:
     check_writable(
         folder, overwrite, [SUMMARY, REPORT, "edges.tsv", "predictions.tsv", "subjects.tsv"]
     )
+
+
+def prepare_report() -> None:
+    """Let the libraries and the font of the report load while the study is computed."""
+    libraries = ("matplotlib", "matplotlib.pyplot", "matplotlib.backends.backend_pdf")
+    modules = (*libraries, "..figures", "..page", "nilearn.plotting")
+    meanwhile(*(partial(import_module, name, __name__) for name in modules), _cut_font)
+
+
+def _cut_font() -> None:
+    from .fonts import font_settings
+
+    font_settings()

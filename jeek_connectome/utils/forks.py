@@ -15,22 +15,30 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-_is_allowed = ContextVar("is_allowed", default=False)
+_chores: ContextVar[deque[Callable[[], Any]] | None] = ContextVar("chores", default=None)
 _tasks: Sequence[Callable[[], Any]] = ()  # in a worker
 
 
 @contextmanager
 def forking() -> Iterator[None]:
     """Only for a program of our own: another's threads may hold locks that a copy would inherit."""
-    token = _is_allowed.set(sys.platform == "linux" and hasattr(os, "memfd_create"))
+    token = _chores.set(
+        deque() if sys.platform == "linux" and hasattr(os, "memfd_create") else None
+    )
     try:
         yield
     finally:
-        _is_allowed.reset(token)
+        _chores.reset(token)
 
 
 def can_fork() -> bool:
-    return _is_allowed.get()
+    return _chores.get() is not None
+
+
+def meanwhile(*chores: Callable[[], Any]) -> None:
+    """Preparations that nothing depends on, for the time that is spent waiting for workers."""
+    if (waiting := _chores.get()) is not None:
+        waiting += chores
 
 
 def forked(tasks: Sequence[Callable[[], Any]], n_workers: int) -> Iterator[Any]:
@@ -46,13 +54,13 @@ def forked(tasks: Sequence[Callable[[], Any]], n_workers: int) -> Iterator[Any]:
         pending: deque[Future[Any]] = deque()
         for i in range(len(tasks)):
             if len(pending) == len(files):
-                yield _read(pending.popleft().result())
+                yield _read(pending.popleft())
             with warnings.catch_warnings():
                 # The only other thread is the progress bar's, which workers do not use.
                 warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
                 pending.append(pool.submit(_run, i, files[i % len(files)]))
         while pending:
-            yield _read(pending.popleft().result())
+            yield _read(pending.popleft())
 
 
 @contextmanager
@@ -74,7 +82,7 @@ def _workers(tasks: Sequence[Callable[[], Any]], count: int) -> Iterator[Process
 def _start(tasks: Sequence[Callable[[], Any]]) -> None:
     global _tasks
     _tasks = tasks
-    _is_allowed.set(False)
+    _chores.set(None)
     gc.freeze()  # or the collector would touch, and so copy, every object
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(
@@ -99,8 +107,10 @@ def _run(task: int, file: int) -> Any:
     return file
 
 
-def _read(outcome: Any) -> Any:
-    if isinstance(outcome, int):
+def _read(future: Future[Any]) -> Any:
+    while (chores := _chores.get()) and not future.done():
+        chores.popleft()()
+    if isinstance(outcome := future.result(), int):
         with open(outcome, "rb", closefd=False) as stream:
             stream.seek(0)
             outcome = pickle.load(stream)

@@ -11,6 +11,7 @@ import pandas as pd
 import psutil
 
 from workflows.benchmarks import fits, studies
+from workflows.benchmarks.timing import processor_seconds
 from workflows.common import parser, publish, real_cohort
 
 
@@ -39,7 +40,9 @@ def main() -> None:
         f"{platform.python_version()}, {packages}"
     )
     cohort = real_cohort("ABIDE", args)
+    args.repeats = 1 if args.quick else args.repeats
     for name in args.only:
+        before = processor_seconds()
         rows = [
             {
                 "work": work,
@@ -52,6 +55,10 @@ def main() -> None:
         ]
         if rows:
             publish(args, f"benchmark_{name}", pd.DataFrame(rows).set_index("work"))
+        busy, stolen = processor_seconds() - before
+        print(
+            f"The host took {stolen / max(busy + stolen, 1):.0%} of the processor time.", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -2,9 +2,10 @@
 
 import tempfile
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,11 @@ from threadpoolctl import threadpool_limits
 
 from jeek_connectome import Cohort, DifferentialNetworkClassifier, evaluate, load_atlas
 from jeek_connectome.simulation import make_cohort
-from jeek_connectome.utils.checks import Array
 from workflows.benchmarks.fits import standardized
 from workflows.benchmarks.timing import Rows, clock, in_new_process
 
 
-def write_cohort(folder: Path, cohort: Cohort, as_text: bool) -> list[Any]:
-    """Return the arguments of Python that study what was written."""
+def write_cohort(folder: Path, cohort: Cohort, as_text: bool) -> None:
     (folder / "series").mkdir()
     for i, series in enumerate(cohort.series):
         if as_text:
@@ -34,55 +33,55 @@ def write_cohort(folder: Path, cohort: Cohort, as_text: bool) -> list[Any]:
     table.to_csv(folder / "participants.csv", index_label="id")
     atlas = pd.DataFrame(cohort.atlas.coords, columns=list("xyz"))
     atlas.assign(network=cohort.atlas.networks).to_csv(folder / "atlas.csv", index=False)
-    flags = {
-        "participants": folder / "participants.csv",
-        "group": "group",
-        "site": "site",
-        "atlas": folder / "atlas.csv",
-        "out": folder / "out",
-    }
-    options = [f"--{name}={value}" for name, value in flags.items()]
-    return ["-m", "jeek_connectome", "run", folder / "series", "--overwrite", *options]
 
 
-def whole_run(cohort: Cohort, repeats: int, as_text: bool = False) -> Array:
-    """The seconds, and the gigabytes, of each repeat."""
+@contextmanager
+def written(cohort: Cohort, as_text: bool = False) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        command = write_cohort(Path(folder), cohort, as_text)
-        return np.array([in_new_process(*command) for _ in range(repeats)]).T
+        write_cohort(Path(folder), cohort, as_text)
+        del cohort  # so that its memory can cache the files
+        yield Path(folder)
+
+
+def whole_run(folder: Path, jobs: int) -> tuple[float, float]:
+    """The seconds, and the gigabytes, of the command on what was `written`."""
+    flags = {"participants": folder / "participants.csv", "atlas": folder / "atlas.csv"}
+    options = [f"--{name}={value}" for name, value in flags.items()]
+    options += ["--group=group", "--site=site", f"--out={folder / 'out'}", f"--jobs={jobs}"]
+    return in_new_process(
+        "-m", "jeek_connectome", "run", folder / "series", "--overwrite", *options
+    )
 
 
 def study(args: Namespace, cohort: Cohort) -> Rows:
-    X, y, n_folds, repeats = (
-        cohort.series,
-        cohort.groups,
-        2 if args.quick else 10,
-        1 if args.quick else args.repeats,
-    )
-    folds = list(StratifiedKFold(n_folds, shuffle=True, random_state=0).split(X, y))
+    X, y, n_folds = standardized(cohort), cohort.groups, 2 if args.quick else 10
+    first = list(StratifiedKFold(n_folds, shuffle=True, random_state=0).split(X, y))[:1]
     tangent = ConnectivityMeasure(kind="tangent", vectorize=True, discard_diagonal=True)
     peer = make_pipeline(tangent, LogisticRegression(max_iter=1000))
-    # Its folds are alike and slow, so one is timed. It is fastest with one BLAS thread.
-    with threadpool_limits(1):
-        one_fold = clock(partial(cross_val_score, peer, standardized(cohort), y, cv=folds[:1]), 1)
     model = DifferentialNetworkClassifier(cohort.atlas)
-    ours = clock(
-        partial(evaluate, model, X, y, cv=n_folds, controls=False, n_jobs=args.jobs), repeats
-    )
-    yield (
-        "10-fold evaluation, s",
-        ours,
-        "tangent, a fold per core",
-        one_fold * n_folds / effective_n_jobs(args.jobs),
-    )
-    for files in ("text",) if args.quick else ("binary", "text"):
-        seconds, peaks = whole_run(cohort, repeats, files == "text")
+    ours = partial(evaluate, model, cohort.series, y, cv=n_folds, controls=False, n_jobs=args.jobs)
+
+    def turn(*folders: Path) -> list[float]:
+        # Its folds are alike and slow, so one is timed. It is fastest with one BLAS thread.
+        with threadpool_limits(1):
+            one_fold = clock(partial(cross_val_score, peer, X, y, cv=first), 1)
+        runs = [figure for folder in folders for figure in whole_run(folder, args.jobs)]
+        return [*one_fold, *runs, *clock(ours, 1)]
+
+    with written(cohort) as binary, written(cohort, as_text=True) as text:
+        one_fold, *runs, evaluation = np.transpose(
+            [turn(binary, text) for _ in range(args.repeats)]
+        )
+    for files, seconds, peaks in zip(("binary", "text"), runs[::2], runs[1::2], strict=True):
         yield f"whole run on {files} files, s", seconds, "one tangent fold", one_fold
         yield f"whole run on {files} files, GB", peaks, "", np.nan
+    every_fold = one_fold * n_folds / effective_n_jobs(args.jobs)
+    yield "10-fold evaluation, s", evaluation, "tangent, a fold per core", every_fold
 
 
 def demo(args: Namespace, cohort: Cohort) -> Rows:
     if args.released is None:
+        print("The demo is not timed without --released.")
         return
     with tempfile.TemporaryDirectory() as out:
         commands = {
@@ -92,8 +91,8 @@ def demo(args: Namespace, cohort: Cohort) -> Rows:
         ours, theirs = np.transpose(
             [
                 [in_new_process(*command, cwd=place)[0] for place, command in commands.items()]
-                for _ in range(args.repeats)
-            ]
+                for _ in range(1 + 2 * args.repeats)
+            ][1:]  # the first turn compiles both
         )
     yield "demo, s", ours, "the first release", theirs
 
@@ -111,16 +110,40 @@ def simulated(n_subjects: int, n_regions: int) -> Cohort:
     )[0]
 
 
+FIT_FROM_FILES = """
+import jeek_connectome as jc
+cohort = jc.load_cohort("series", "participants.csv", "group", "atlas.csv", lazy=True)
+jc.JointKnowledgeConnectivity(cohort.atlas).fit(cohort.series, cohort.groups)
+"""
+
+
 def tenfold(args: Namespace, cohort: Cohort) -> Rows:
     if args.quick:
         return
-    small, large = (whole_run(simulated(n, 100), 1) for n in (1000, 10000))
-    for unit, ours, theirs in zip(("s", "GB"), large, small, strict=True):
-        yield f"whole run, 10,000 subjects of 100 regions, {unit}", ours, "1,000 subjects", theirs
+    with written(simulated(1000, 100)) as few, written(simulated(10000, 100)) as many:
+        works: dict[str, Callable[[Path], tuple[float, float]]] = {
+            "whole run": partial(whole_run, jobs=args.jobs),
+            "fit from files": lambda folder: in_new_process("-c", FIT_FROM_FILES, cwd=folder),
+        }
+        for name, work in works.items():
+            turns = np.transpose([(work(many), work(few)) for _ in range(args.repeats)])
+            for unit, (ours, theirs) in zip(("s", "GB"), turns, strict=True):
+                yield (
+                    f"{name}, 10,000 subjects of 100 regions, {unit}",
+                    ours,
+                    "1,000 subjects",
+                    theirs,
+                )
 
 
 def biobank(args: Namespace, cohort: Cohort) -> Rows:
-    if args.quick:
-        return
-    for unit, ours in zip(("s", "GB"), whole_run(simulated(20000, 200), 1), strict=True):
-        yield f"whole run, 20,000 subjects of 200 regions, {unit}", ours, "", np.nan
+    """The second size has the regions of a larger study, and is past the limit of exact LDA."""
+    for n_subjects, n_regions in () if args.quick else ((20000, 200), (5000, 400)):
+        with written(simulated(n_subjects, n_regions)) as folder:
+            for unit, ours in zip(("s", "GB"), whole_run(folder, args.jobs), strict=True):
+                yield (
+                    f"whole run, {n_subjects:,} subjects of {n_regions} regions, {unit}",
+                    ours,
+                    "",
+                    np.nan,
+                )

@@ -1,10 +1,12 @@
 """Clocks, memory gauges and the BLAS floor."""
 
+import os
 import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -84,18 +86,30 @@ def traced(work: Callable[[], Any]) -> tuple[float, int]:
 
 
 def in_new_process(*arguments: Any, cwd: Path | None = None) -> tuple[float, float]:
-    """The seconds of a new Python process, and its peak gigabytes, sampled every 50 ms.
+    """The seconds of a new Python process, and its peak gigabytes, sampled every 100 ms.
 
-    Memory is that of the process and its children together, without mapped files.
+    Memory is that of the process and its children together, without mapped files. Pages that
+    forks share count once for each, so it is an upper bound.
     """
-    start, peak = time.perf_counter(), 0
+    # An installed package has its bytecode.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-W", "ignore", *map(str, arguments)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd)
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            used = [member.memory_info() for member in (process, *process.children(recursive=True))]
-            peak = max(peak, sum(memory.rss - getattr(memory, "shared", 0) for memory in used))
-        time.sleep(0.05)
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd, env=environment)
+    with ThreadPoolExecutor(1) as waiter:
+        ending = waiter.submit(lambda: (process.communicate(), time.perf_counter()))
+        while wait([ending], 0.1).not_done:
+            with suppress(psutil.NoSuchProcess):
+                used = [
+                    member.memory_info() for member in (process, *process.children(recursive=True))
+                ]
+                peak = max(peak, sum(memory.rss - getattr(memory, "shared", 0) for memory in used))
     if process.returncode:
         raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - start, peak / 1e9
+    return ending.result()[1] - start, peak / 1e9
+
+
+def processor_seconds() -> Array:
+    """The machine's busy time so far, and the time that its host has given to others."""
+    times = psutil.cpu_times()
+    return np.array([times.user + times.system, getattr(times, "steal", 0)])
