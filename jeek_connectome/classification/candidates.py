@@ -114,5 +114,8 @@ def _evidence(features: Features, codes: Array, design: Array, subsets: list[Arr
 
 def _largest(values: Array, count: int) -> Array:
     """The positions of the largest values, largest first."""
-    top = np.argpartition(-values, min(count, len(values)) - 1)[:count]
-    return top[np.argsort(-values[top], kind="stable")]
+    runs = np.linspace(0, len(values), min(2 * count, len(values)), endpoint=False, dtype=int)
+    # So many runs have a value that reaches this, and no other value need be sorted.
+    least = np.sort(np.maximum.reduceat(values, runs))[-count:][0]
+    top = np.flatnonzero(values >= least)
+    return top[np.argsort(-values[top], kind="stable")[:count]]

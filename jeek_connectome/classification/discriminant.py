@@ -78,7 +78,8 @@ def fit_axes(
         gram, rows = features.full_gram, [subset.rows for subset in subsets]
         n_edges = features.values.n_edges
         if duals := dual_lda_of_subsets(gram, rows, groups, n_edges, np.array(shrinkages)):
-            return [Axes(gram @ dual, partial(_on_edges, features, dual)) for dual in duals]
+            scores = np.hsplit(gram @ np.hstack(duals), len(duals))
+            return list(map(Axes, scores, (partial(_on_edges, features, dual) for dual in duals)))
     return [_from_gram(features, *case) for case in cases]
 
 

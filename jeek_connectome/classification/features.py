@@ -94,7 +94,9 @@ class Features:
 
 
 def _stored_gram(values: EdgeValues, n_jobs: int | None = 1) -> Array:
-    parts = np.array_split(np.arange(values.n_edges), 1 + min(values.n_edges // 2048, 3))
+    parts = np.array_split(
+        np.arange(values.n_edges), 4 if len(values) ** 2 * values.n_edges > 2**32 else 1
+    )
     return reduce(np.add, parallel_map(_gram_on, values, parts, n_jobs))
 
 
@@ -128,14 +130,23 @@ def explained_squares(
     products, squares = (
         np.zeros((x.shape[1], features.values.n_edges), np.float32) for x in (stacked, inside)
     )
-    for cell in pd.DataFrame(inside).groupby([*range(len(subsets))]).indices.values():
-        spectrum, directions = np.linalg.eigh(stacked[cell].T @ stacked[cell])
-        directions = directions[:, spectrum > 1e-14]
-        weights = (stacked[cell] @ directions).T.astype(np.float32)
-        sums = np.zeros((len(weights) + 1, features.values.n_edges), np.float32)
-        for batch, block in features.centred_by_subjects(cell):
-            sums[:-1] += weights[:, batch] @ block
-            sums[-1] += np.einsum("ij,ij->j", block, block)
-        products += directions.astype(np.float32) @ sums[:-1]
-        squares += inside[cell[0], :, None] * sums[-1]
+    cells = list(pd.DataFrame(inside).groupby([*range(len(subsets))]).indices.values())
+    for batch in batches(len(cells), 8):
+        directions, sums, own = zip(
+            *(_summed(features, c, stacked[c]) for c in cells[batch]), strict=True
+        )
+        products += np.hstack(directions, dtype=np.float32) @ np.vstack(sums)
+        squares += inside[[cell[0] for cell in cells[batch]]].T @ np.array(own)
     return list(zip(np.split(products, ends[:-1]), squares, strict=True))
+
+
+def _summed(features: Features, subjects: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Two factors of `weights.T @ features`, thin if the weights' rank is low; and the squares."""
+    spectrum, directions = np.linalg.eigh(weights.T @ weights)
+    directions = directions[:, spectrum > 1e-14]
+    thin = (weights @ directions).T.astype(np.float32)
+    sums = np.zeros((len(thin) + 1, features.values.n_edges), np.float32)
+    for batch, block in features.centred_by_subjects(subjects):
+        sums[:-1] += thin[:, batch] @ block
+        sums[-1] += np.einsum("ij,ij->j", block, block)
+    return directions, sums[:-1], sums[-1]

@@ -15,7 +15,7 @@ from ..io.atlases.loading import load_atlas
 from ..io.matrices.covariance import Covariance
 from ..io.matrices.stacks import declared_subjects
 from ..utils.checks import Array, check_choice, listing
-from ..utils.edges import count_edges, edge_regions, to_matrix
+from ..utils.edges import to_edges, to_matrix
 from ..utils.reuse import reused
 from .arrays import EdgeValues
 from .covariance import check_estimator
@@ -166,10 +166,8 @@ def edge_values(connectomes: Connectomes, measure: Measure) -> EdgeValues:
 
 def fill_missing(values: Array, observed: Array, filler: Any, edges: Any = slice(None)) -> Array:
     """Write `filler`, one value or one per column, where a subject lacks a region of an edge."""
-    if len(incomplete := np.flatnonzero(~observed.all(axis=1))):
-        first, second = edge_regions(np.arange(count_edges(observed.shape[1]))[edges])
-        for i in incomplete:
-            np.copyto(values[i], filler, where=~(observed[i][first] & observed[i][second]))
+    for i in np.flatnonzero(~observed.all(axis=1)):
+        np.copyto(values[i], filler, where=~to_edges(observed[i] & observed[i, :, None])[edges])
     return values
 
 

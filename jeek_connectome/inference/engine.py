@@ -107,7 +107,8 @@ def observe(problem: Problem, tasks: list[tuple[Array, Array]], n_jobs: int | No
     statistic, strength = np.full((2, n_edges), np.nan)
     effects: dict[tuple[str, Any], Array] = defaultdict(partial(np.full, n_edges, np.nan))
     energy, supra = np.zeros(n_sets), []
-    for blocks in parallel_map(_observe, problem, tasks, n_jobs):
+    is_brief = len(problem.values) * n_edges < 2**21  # sooner done than workers are started
+    for blocks in parallel_map(_observe, problem, tasks, 1 if is_brief else n_jobs):
         for edges, used, described, tested in blocks:
             for key, column in described.items():
                 effects[key][edges] = column

@@ -91,7 +91,7 @@ class _FlippedContrast:
         # Residuals are smaller than the noise behind them, by their leverage.
         inflation = 1 / np.sqrt(np.maximum(contrast.residual_share + regressor**2, 1e-9))
         steady = (weights - np.square(vectors[:, ~kept]) @ sizes[~kept]) * inflation**2
-        signs = self.signs[:, contrast.units]
+        signs = self.signs.take(contrast.units, axis=1)
 
         def flipped(vector: Array) -> Array:
             return signs * (vector * inflation).astype(np.float32)
@@ -100,10 +100,13 @@ class _FlippedContrast:
         return flipped(regressor), steady.astype(np.float32), along, refits
 
     @cached_property
-    def _shares(self) -> Array:
-        """The square of each row's weight in each draw's slope."""
+    def _shares(self) -> tuple[Array, Array]:
+        """The square of each row's weight in each draw's slope, and each draw's sum of them."""
         nuisance, regressors = self.contrast.nuisance.astype(np.float32), self._products[0]
-        return np.square(regressors - (regressors @ nuisance) @ nuisance.T)
+        shares = (regressors @ nuisance) @ nuisance.T
+        shares -= regressors
+        shares *= shares
+        return shares, shares.sum(axis=1)[:, None].clip(1e-9)
 
     def draw(self, values: Array, sets: Array) -> Draws:
         regressors, steady, along, refits = self._products
@@ -121,9 +124,8 @@ class _FlippedContrast:
         # A set's statistic has its expected noise taken off, so that its mean is zero both in
         # a null cohort and under the signs. Over thousands of edges, any other mean would decide.
         noise = _row_noise(self.contrast.nuisance, squares @ sets)
-        energy = (slopes @ sets - self._shares @ noise) / self._shares.sum(axis=1)[:, None].clip(
-            1e-9
-        )
+        shares, totals = self._shares
+        energy = (slopes @ sets - shares @ noise) / totals
         strength = to_strength(np.divide(slopes, variance, out=variance), self.contrast.freedom)
         # Rounded up, so that signs that give the cohort itself tie with it in single precision.
         strength *= 1 + 1e-5

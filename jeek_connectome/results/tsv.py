@@ -1,7 +1,6 @@
 """Write tables whose text stays text in a spreadsheet, and read them back unchanged."""
 
-import csv
-from contextlib import nullcontext
+import re
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -22,25 +21,26 @@ def _guard(value: Any) -> Any:
 
 def write_tsv(table: pd.DataFrame, target: Path | TextIO, header: bool = True) -> list[str]:
     """Write the table, with an apostrophe before text that could be a formula; return its types."""
-    columns = [_cells(column) for _, column in table.items()]
-    with (
-        target.open("w", encoding="utf-8", newline="")
-        if isinstance(target, Path)
-        else nullcontext(target) as file
-    ):
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        if header:
-            writer.writerow(map(_guard, table.columns))
-        writer.writerows(zip(*columns, strict=True))
+    columns = [[_field(name)] * header + _fields(column) for name, column in table.items()]
+    text = "".join("\t".join(row) + "\n" for row in zip(*columns, strict=True))
+    if isinstance(target, Path):
+        target.write_text(text, encoding="utf-8", newline="")
+    else:
+        target.write(text)
     kinds = {"b": "bool", "f": "float", "i": "int", "u": "int"}
     return [kinds.get(dtype.kind, "text") for dtype in table.dtypes]
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _fields(column: pd.Series) -> list[str]:
     """Each distinct value is formatted once, since the digits take most of the time."""
     codes, values = pd.factorize(column.to_numpy())
-    texts = map(repr, values.tolist()) if values.dtype == float else map(str, map(_guard, values))
+    texts = map(repr, values.tolist()) if values.dtype == float else map(_field, values)
     return np.array([*texts, "n/a"], dtype=object)[codes].tolist()
+
+
+def _field(value: Any) -> str:
+    text = str(_guard(value))
+    return '"{}"'.format(text.replace('"', '""')) if re.search('["\t\r\n]', text) else text
 
 
 def read_tsv(path: Path, types: list[str]) -> pd.DataFrame:

@@ -29,15 +29,24 @@ def to_matrix(edges: Array, diagonal: Array | float = 0, out: Array | None = Non
     """(n_edges,) to a symmetric (n_regions, n_regions)."""
     n_regions = round((1 + (1 + 8 * len(edges)) ** 0.5) / 2)
     matrix = np.empty((n_regions, n_regions), dtype=edges.dtype) if out is None else out
-    matrix[edge_mask(n_regions)] = edges
-    # Mirrored in panels, since a whole transpose would miss the cache at every step.
-    for start in range(0, n_regions, 256):
-        panel = slice(start, start + 256)
-        matrix[:start, panel] = matrix[panel, :start].T
-        corner = matrix[panel, panel]
-        corner.T[edge_mask(len(corner))] = corner[edge_mask(len(corner))]
+    if 1 < n_regions <= 512:
+        edges.take(_edge_of_entry(n_regions), out=matrix, mode="clip")
+    else:
+        matrix[edge_mask(n_regions)] = edges
+        # Mirrored in panels, since a whole transpose would miss the cache at every step.
+        for start in range(0, n_regions, 256):
+            panel = slice(start, start + 256)
+            matrix[:start, panel] = matrix[panel, :start].T
+            corner = matrix[panel, panel]
+            corner.T[edge_mask(len(corner))] = corner[edge_mask(len(corner))]
     np.fill_diagonal(matrix, diagonal)
     return matrix
+
+
+@lru_cache(maxsize=4)
+def _edge_of_entry(n_regions: int) -> Array:
+    low, high = np.sort(np.indices((n_regions, n_regions)), axis=0)
+    return high * (high - 1) // 2 + low
 
 
 def to_correlation(matrices: Array) -> Array:

@@ -15,6 +15,7 @@ from sklearn.covariance import LedoitWolf
 from jeek_connectome import DifferentialNetworkClassifier, load_results, run_study, save_results
 from jeek_connectome import knowledge as k
 from jeek_connectome.results import folder as folders
+from jeek_connectome.results.tsv import write_tsv
 
 FIXTURES = Path(__file__).parents[1] / "saved"
 
@@ -162,3 +163,14 @@ def test_an_interrupt_at_any_step_leaves_earlier_results(tmp_path, monkeypatch, 
     assert killed or contents(tmp_path) == before
     folders.write_folder(tmp_path, True, writer("next", ["c.tsv"]))
     assert {path.name for path in contents(tmp_path)} == {"c.tsv", "summary.json"}
+
+
+def test_tables_are_written_as_pandas_writes_them(tmp_path):
+    rng = np.random.default_rng(0)
+    numbers = np.r_[rng.normal(size=4) * [1, 1e-7, 1e17, 1e5], np.nan, np.inf, 1, 1]
+    words = ["a\tb", 'say "x"', "two\nlines", "", None, "\u00e9", "a,b", "a,b"]
+    table = pd.DataFrame({"f8": numbers, "f4": numbers.astype("f4"), 'a "name"': words})
+    table = table.assign(n=range(8), flag=numbers > 0, some=pd.array([1, None] * 4, dtype=object))
+    write_tsv(table, tmp_path / "ours.tsv")
+    expected = table.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
+    assert (tmp_path / "ours.tsv").read_text(encoding="utf-8") == expected

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from jeek_connectome.classification.candidates import _largest
 from jeek_connectome.connectomes.arrays import EdgeValues
 from jeek_connectome.inference.ranking import Ladder
 from jeek_connectome.solver.lanczos import solve_shifted
 from jeek_connectome.solver.lda import dual_lda, dual_lda_of_subsets, group_structure
+from jeek_connectome.utils.edges import to_matrix
 
 
 def test_shifted_systems_are_solved_as_lapack_solves_them():
@@ -72,3 +74,18 @@ def test_the_ladder_counts_as_a_search_does(dtype, scale):
     assert_array_equal(
         Ladder(levels).rungs(values), np.searchsorted(np.sort(levels), values, "right")
     )
+
+
+@pytest.mark.parametrize("n_regions", [2, 30, 600])
+def test_edges_go_back_to_their_matrix(n_regions):
+    edges = np.random.default_rng(4).normal(size=n_regions * (n_regions - 1) // 2)
+    expected = np.zeros((n_regions, n_regions))
+    expected[np.tril_indices(n_regions, -1)] = edges
+    assert_array_equal(to_matrix(edges, 2), expected + expected.T + 2 * np.eye(n_regions))
+
+
+@pytest.mark.parametrize("size", [1, 60, 150, 5000])
+def test_the_largest_values_are_those_of_a_sort(size):
+    values = np.random.default_rng(5).normal(size=size).round(2)
+    for case in (values, np.sort(values), 0 * values):
+        assert_array_equal(_largest(case, 100), np.argsort(-case, kind="stable")[:100])
