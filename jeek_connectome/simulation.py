@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 from sklearn.metrics import f1_score, roc_auc_score
@@ -101,7 +102,7 @@ def sample(
     for before, row in pairwise(noise if autocorrelation else ()):
         row += autocorrelation * before
     with blas_threads(len(matrix)):
-        return noise @ np.linalg.inv(np.linalg.cholesky(matrix))
+        return noise @ lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]
 
 
 def make_cohort(

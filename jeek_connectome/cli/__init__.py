@@ -1,15 +1,14 @@
 """The command line, and its exit codes."""
 
-import atexit
-import gc
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from ..utils.forks import forking
+from ..utils.garbage import collector_paused
 from .arguments import build_parser
 
 
@@ -21,10 +20,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0, 1 for bad input, or 130 if interrupted; argparse exits with 2 for bad usage."""
     args = build_parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "Agg"
+    is_ours = argv is None  # the whole process, and not a call within another program
     try:
-        with _as_program() if argv is None else nullcontext(), warnings.catch_warnings():
+        with collector_paused(for_good=is_ours):
             from .commands import execute
 
+        with forking() if is_ours else nullcontext(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             execute(args)
     except (ValueError, OSError, MemoryError) as error:
@@ -34,15 +35,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted. Earlier results are untouched.", file=sys.stderr)
         return 130
     return 0
-
-
-@contextmanager
-def _as_program() -> Iterator[None]:
-    """Liberties with the whole process, which we take only when it is ours."""
-    gc.set_threshold(
-        200_000
-    )  # by default, a tenth of a run goes into searching the modules for garbage
-    atexit.register(gc.freeze)  # and a second at the exit
-    bytes(30 * 2**20)  # once it has freed such a block, glibc keeps smaller ones for reuse
-    with forking():
-        yield

@@ -15,6 +15,7 @@ from ..plotting.brain import draw_network, empty_brain
 from ..plotting.source import as_network
 from ..results.results import Results
 from ..utils.forks import can_fork
+from ..utils.garbage import collector_paused
 from ..utils.parallel import parallel_map
 from .export import export
 from .fonts import font_settings
@@ -84,7 +85,7 @@ def draw_figures(
         beside,
         *(partial(_draw, folder, results, part) for part in parts),
     ]
-    with plt.ioff(), plt.rc_context(font_settings()), warnings.catch_warnings():
+    with collector_paused(), plt.ioff(), plt.rc_context(font_settings()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         # Matplotlib cannot draw in several threads.
         result, *drawn = parallel_map(_run, None, tasks, n_jobs if can_fork() else 1)

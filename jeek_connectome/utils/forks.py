@@ -11,9 +11,13 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
+
+from .garbage import collector_paused
+
+_MOST_WORKERS = 128  # each takes four of the 1,024 files that a process may usually open
 
 _chores: ContextVar[deque[Callable[[], Any]] | None] = ContextVar("chores", default=None)
 _tasks: Sequence[Callable[[], Any]] = ()  # in a worker
@@ -22,6 +26,7 @@ _tasks: Sequence[Callable[[], Any]] = ()  # in a worker
 @contextmanager
 def forking() -> Iterator[None]:
     """Only for a program of our own: another's threads may hold locks that a copy would inherit."""
+    bytes(30 * 2**20)  # once it has freed such a block, glibc keeps smaller ones for reuse
     token = _chores.set(
         deque() if sys.platform == "linux" and hasattr(os, "memfd_create") else None
     )
@@ -46,11 +51,12 @@ def forked(tasks: Sequence[Callable[[], Any]], n_workers: int) -> Iterator[Any]:
 
     A result comes back in a file in memory, since a pipe would wake both sides for every 64 kB.
     """
+    n_workers = min(n_workers, len(tasks), _MOST_WORKERS)
     with ExitStack() as stack:
         files = [os.memfd_create("result") for _ in range(min(len(tasks), 16 + 2 * n_workers))]
         for file in files:
             stack.callback(os.close, file)
-        pool = stack.enter_context(_workers(tasks, min(n_workers, len(tasks))))
+        pool = stack.enter_context(_workers(tasks, n_workers))
         pending: deque[Future[Any]] = deque()
         for i in range(len(tasks)):
             if len(pending) == len(files):
@@ -109,7 +115,13 @@ def _run(task: int, file: int) -> Any:
 
 def _read(future: Future[Any]) -> Any:
     while (chores := _chores.get()) and not future.done():
-        chores.popleft()()
+        # What is wrong with a chore will show when its work is needed.
+        with (
+            collector_paused(for_good=True),
+            warnings.catch_warnings(action="ignore"),
+            suppress(Exception),
+        ):
+            chores.popleft()()
     if isinstance(outcome := future.result(), int):
         with open(outcome, "rb", closefd=False) as stream:
             stream.seek(0)

@@ -83,3 +83,14 @@ except KeyboardInterrupt:
     getattr(os, send)(process.pid, getattr(signal, number))
     # The pipes close only when the workers have gone too.
     assert process.communicate(timeout=60) == ("interrupted\n" * (number == "SIGINT"), "")
+
+
+def test_chores_fill_the_wait_and_disturb_nothing():
+    out, err = program("""
+from jeek_connectome.utils.forks import meanwhile
+reading, writing = os.pipe()
+with forking():
+    meanwhile(lambda: warnings.warn("noise"), lambda: 1 / 0, lambda: os.write(writing, b"xx"))
+    print(*parallel_map(lambda *_: os.read(reading, 1).decode(), None, range(2), 2))
+""").communicate(timeout=60)
+    assert (out, err) == ("x x\n", "")

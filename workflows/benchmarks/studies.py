@@ -2,7 +2,7 @@
 
 import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -61,20 +61,22 @@ def study(args: Namespace, cohort: Cohort) -> Rows:
     model = DifferentialNetworkClassifier(cohort.atlas)
     ours = partial(evaluate, model, cohort.series, y, cv=n_folds, controls=False, n_jobs=args.jobs)
 
-    def turn(*folders: Path) -> list[float]:
+    def turn(runs: Iterable[tuple[Path, int]]) -> list[float]:
         # Its folds are alike and slow, so one is timed. It is fastest with one BLAS thread.
         with threadpool_limits(1):
             one_fold = clock(partial(cross_val_score, peer, X, y, cv=first), 1)
-        runs = [figure for folder in folders for figure in whole_run(folder, args.jobs)]
-        return [*one_fold, *runs, *clock(ours, 1)]
+        return [*one_fold, *clock(ours, 1), *(x for run in runs for x in whole_run(*run))]
 
     with written(cohort) as binary, written(cohort, as_text=True) as text:
-        one_fold, *runs, evaluation = np.transpose(
-            [turn(binary, text) for _ in range(args.repeats)]
+        runs = {"text files": (text, args.jobs)}
+        if not args.quick:
+            runs |= {"binary files": (binary, args.jobs), "binary files, one job": (binary, 1)}
+        one_fold, evaluation, *figures = np.transpose(
+            [turn(runs.values()) for _ in range(args.repeats)]
         )
-    for files, seconds, peaks in zip(("binary", "text"), runs[::2], runs[1::2], strict=True):
-        yield f"whole run on {files} files, s", seconds, "one tangent fold", one_fold
-        yield f"whole run on {files} files, GB", peaks, "", np.nan
+    for name, seconds, peaks in zip(runs, figures[::2], figures[1::2], strict=True):
+        yield f"whole run on {name}, s", seconds, "one tangent fold", one_fold
+        yield f"whole run on {name}, GB", peaks, "", np.nan
     every_fold = one_fold * n_folds / effective_n_jobs(args.jobs)
     yield "10-fold evaluation, s", evaluation, "tangent, a fold per core", every_fold
 
