@@ -61,7 +61,7 @@ def summed_scatter(subjects: list[Subject]) -> tuple[Array, list[int], Array]:
     total: Any = None
     for part in batches(len(subjects), 6):
         series = [without_zeroed_frames(subject.load()) for subject in subjects[part]]
-        lengths = np.c_[list(map(len, series))]
+        lengths = np.array([[len(values)] for values in series])
         sums = np.array([np.ones(len(values)) @ values for values in series]) / np.sqrt(lengths)
         squares = np.array([np.einsum("ij,ij->j", values, values) for values in series])
         spreads = squares - sums * sums
