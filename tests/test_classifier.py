@@ -16,7 +16,7 @@ from jeek_connectome.classification.features import Features, explained_squares
 from jeek_connectome.connectomes.measures import Measure
 from jeek_connectome.simulation import make_cohort
 from jeek_connectome.solver.calibration import calibrate
-from jeek_connectome.utils.edges import to_edges
+from jeek_connectome.utils.edges import to_edges, to_matrix
 
 
 @pytest.fixture(scope="module")
@@ -241,3 +241,15 @@ def test_sums_that_subsets_share_equal_each_subsets_own(three):
     for rows, basis, (products, squares) in zip(subsets, bases, found, strict=True):
         assert_allclose(products, basis.T @ plain[rows], atol=1e-5)
         assert_allclose(squares, np.square(plain[rows]).sum(axis=0), rtol=1e-5)
+
+
+def test_the_iteration_keeps_its_precision_beside_strong_sites(monkeypatch):
+    rng, sites, y = np.random.default_rng(0), np.arange(300) % 3, np.arange(300) % 2
+    effects = 0.03 * rng.normal(size=(3, 3160))  # 900 times the variance within a site
+    values = 0.2 + effects[sites] + 0.001 * rng.normal(size=(300, 3160)) + 1e-4 * y[:, None]
+    X = Connectomes([Covariance(to_matrix(edges, 1), 100) for edges in values])
+    model = Classifier(kind="correlation", edges="all", shrinkage=0.1)
+    exact = model.fit(X, y, sites=sites).coef_
+    monkeypatch.setattr("jeek_connectome.classification.discriminant.MOST_FOR_GRAM", 0)
+    error = model.fit(X, y, sites=sites).coef_ - exact
+    assert np.linalg.norm(error) < 2e-3 * np.linalg.norm(exact)

@@ -16,9 +16,9 @@ from ..solver.lda import (
     primal_lda,
 )
 from ..utils.checks import Array
-from ..utils.regression import orthonormal_basis, project_out
 from ..utils.reuse import reused
-from .features import MOST_FOR_GRAM, Features, explained_squares
+from .features import MOST_FOR_GRAM, Features
+from .scatter import Scatter
 
 # With more subjects, one iteration for all inner folds and shrinkages beats a factorization each.
 _MOST_TO_FACTORIZE = 200
@@ -128,43 +128,28 @@ def _iteratively(
 ) -> list[Axes]:
     """All subsets and shrinkages share each pass over the features; nothing square is formed."""
     n_edges, n_free = features.values.n_edges, groups[0].means.shape[1] - 1
-    bases = [orthonormal_basis(np.hstack([g.nuisance, g.members])) for g in groups]
-    moments = explained_squares(features, [subset.rows for subset in subsets], bases)
-    targets, variances = [], []
-    for subset, structure, basis, (products, squares) in zip(
-        subsets, groups, bases, moments, strict=True
-    ):
-        gain = subset.gain(n_edges)
-        targets.append(gain * (structure.means.T[:n_free] @ basis @ products))
-        kept = np.square(basis.T @ structure.within(basis) @ products).sum(axis=0)
-        within = (squares - np.square(products).sum(axis=0) + kept) @ gain**2
-        n_values = len(basis) * subset.n_features(n_edges)
-        variances.append(mean_variance(within, squares @ gain**2, n_values))
-    gains = np.repeat([subset.gain(n_edges) for subset in subsets], n_free, axis=0).astype(
-        np.float32
-    )
+    scatter = Scatter(features, [subset.rows for subset in subsets], groups)
+    gains = np.array([[subset.gain(n_edges)] for subset in subsets], np.float32)
+    variances = [
+        mean_variance(within @ gain**2, squares @ gain**2, len(s.rows) * s.n_features(n_edges))
+        for s, gain, within, squares in zip(
+            subsets, gains[:, 0], scatter.within, scatter.squares, strict=True
+        )
+    ]
 
     def multiply(vectors: Array) -> Array:
-        scores = features.times((gains * vectors).T)
-        weights = np.zeros_like(scores)
-        for i, (subset, structure) in enumerate(zip(subsets, groups, strict=True)):
-            own = slice(i * n_free, (i + 1) * n_free)
-            within = project_out(structure.nuisance, structure.within(scores[subset.rows, own]))
-            np.add.at(weights[:, own], subset.rows, (within / len(within)).astype(weights.dtype))
-        return gains * features.combine(weights.T)
+        return np.concatenate(gains * scatter.times(gains * vectors.reshape(-1, n_free, n_edges)))
 
+    targets = np.concatenate(gains * np.array(scatter.means, np.float32)[:, :n_free])
     scales, ridges = (
         np.repeat(x, n_free, axis=0) for x in (1 - shrinkages, shrinkages * np.c_[variances])
     )
-    solved = solve_shifted(
-        multiply, np.vstack(targets, dtype=np.float32), scales, ridges, tolerance=1e-4
-    )
+    solved = solve_shifted(multiply, targets, scales, ridges, tolerance=1e-4)
     if solved is None:
         raise ValueError("LDA did not converge. Raise the shrinkage.")
-    axes = list(
-        map(GroupStructure.completed, groups, np.split(gains[:, None] * solved, len(subsets)))
-    )
-    scores = np.hsplit(
-        features.times(np.hstack(axes, dtype=np.float32)).astype(float), len(subsets)
-    )
-    return [Axes(own, weights.copy) for own, weights in zip(scores, axes, strict=True)]
+    axes = [
+        structure.completed(gain.astype(float) * free)
+        for structure, gain, free in zip(groups, gains, np.split(solved, len(subsets)), strict=True)
+    ]
+    scores = features.times(np.hstack(axes, dtype=np.float32)).astype(float)
+    return list(map(Axes, np.hsplit(scores, len(subsets)), (weights.copy for weights in axes)))

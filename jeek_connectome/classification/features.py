@@ -58,11 +58,16 @@ class Features:
 
     def combine(self, weights: Array) -> Array:
         """(k, n_subjects) times the centred features."""
-        return (
-            self.values.combine(weights)
-            + weights @ self.patch
-            - np.outer(weights.sum(axis=1), self.means)
-        )
+        return self.values.combine(weights) + self._unstored(weights)
+
+    def there_and_back(self, vectors: Array, scales: Array, offsets: Array) -> tuple[Array, Array]:
+        """As in `EdgeValues`, on the centred features."""
+        rest = (self.patch @ vectors.T - vectors @ self.means).T
+        weights, total = self.values.there_and_back(vectors, scales, offsets + scales * rest)
+        return weights, total + self._unstored(weights)
+
+    def _unstored(self, weights: Array) -> Array:
+        return weights @ self.patch - np.outer(weights.sum(axis=1), self.means)
 
     def gram(self, edges: Array) -> Array:
         """Inner products between the subjects on `edges`."""

@@ -82,6 +82,20 @@ class EdgeValues:
             products[subjects] = times_columns(block, vectors)[rows]
         return products
 
+    def there_and_back(self, vectors: Array, scales: Array, offsets: Array) -> tuple[Array, Array]:
+        """The weights `scales * times(vectors.T).T + offsets` and their `combine`, in one pass."""
+        scores, total = np.empty_like(offsets), np.zeros_like(vectors)
+        for subjects, rows, block in self._runs(vectors.dtype):
+            scale, offset = spread(scales[:, subjects], rows), spread(offsets[:, subjects], rows)
+            found = np.empty_like(offset)
+            for part in batches(len(block), 64):  # so few are still cached for their second use
+                found[:, part] = times_columns(block[part], vectors.T).T
+                add_combinations(
+                    total, scale[:, part] * found[:, part] + offset[:, part], block[part]
+                )
+            scores[:, subjects] = found[:, rows]
+        return scales * scores + offsets, total
+
 
 def spread(weights: Array, rows: Array) -> Array:
     """Weights on sorted rows, which may repeat, as weights on every row up to the last."""

@@ -115,9 +115,9 @@ def dual_lda_of_subsets(
     All subsets and shrinkages share each product with `gram`, and nothing is factorized.
     """
     nuisance, members, means = (
-        _padded(parts, subsets, len(gram)) for parts in zip(*groups, strict=True)
+        padded(parts, subsets, len(gram)) for parts in zip(*groups, strict=True)
     )
-    inside = _padded([np.ones((len(rows), 1)) for rows in subsets], subsets, len(gram))
+    inside = padded([np.ones((len(rows), 1)) for rows in subsets], subsets, len(gram))
     sizes, n_free = inside.sum(axis=2), means.shape[1] - 1
 
     def without(first: Array, second: Array, rows: Array) -> Array:
@@ -152,7 +152,7 @@ def dual_lda_of_subsets(
     return list(map(GroupStructure.completed, groups, np.split(weights, len(subsets))))
 
 
-def _padded(parts: Sequence[Array], subsets: Sequence[Array], n_subjects: int) -> Array:
+def padded(parts: Sequence[Array], subsets: Sequence[Array], n_subjects: int) -> Array:
     """Each subset's columns as rows over all subjects, (n_subsets, most columns, n_subjects)."""
     stack = np.zeros((len(parts), max(part.shape[1] for part in parts), n_subjects))
     for rows, part, subset in zip(stack, parts, subsets, strict=True):

@@ -98,7 +98,7 @@ def _start(tasks: Sequence[Callable[[], Any]]) -> None:
 
 def _end_with(parent: Any) -> None:
     parent.join()
-    os._exit(1)
+    os.kill(os.getpid(), signal.SIGKILL)
 
 
 def _run(task: int, file: int) -> Any:

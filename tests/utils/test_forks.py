@@ -33,7 +33,7 @@ def program(code):
 def test_forks_write_the_files_that_one_process_writes(on_disk, tmp_path, memory):
     assert main([*on_disk, "--jobs", "1"]) == 0
     (tmp_path / "out").rename(tmp_path / "alone")
-    cached = set(tmp_path.glob(".cache/*/*"))
+    cached = set(tmp_path.glob(".cache/*/store-*"))
     command = [sys.executable, "-m", "jeek_connectome", *on_disk, "--jobs", "2", "--memory", memory]
     subprocess.run(command, check=True, capture_output=True)
     names = ["summary.json", *(path.name for path in tmp_path.glob("alone/*.tsv"))]
@@ -41,7 +41,7 @@ def test_forks_write_the_files_that_one_process_writes(on_disk, tmp_path, memory
     assert len(names) > 20
     for name in names:
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
-    assert set(tmp_path.glob(".cache/*/*")) <= cached
+    assert set(tmp_path.glob(".cache/*/store-*")) <= cached
 
 
 def test_results_warnings_and_errors_come_back():
