@@ -1,6 +1,7 @@
 """The command line, and its exit codes."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "Agg"
     is_ours = argv is None  # the whole process, and not a call within another program
+    if is_ours:  # so that a job that is cancelled leaves no temporary store behind
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with collector_paused(for_good=is_ours):
             from .commands import execute

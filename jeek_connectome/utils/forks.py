@@ -91,6 +91,7 @@ def _start(tasks: Sequence[Callable[[], Any]]) -> None:
     _chores.set(None)
     gc.freeze()  # or the collector would touch, and so copy, every object
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(
         target=_end_with, args=(multiprocessing.parent_process(),), daemon=True
     ).start()

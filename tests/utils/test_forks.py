@@ -44,6 +44,18 @@ def test_forks_write_the_files_that_one_process_writes(on_disk, tmp_path, memory
     assert set(tmp_path.glob(".cache/*/store-*")) <= cached
 
 
+def test_a_cancelled_job_leaves_nothing_behind(on_disk, tmp_path):
+    slow = ["--jobs", "2", "--memory", "1kB", "--accuracy-permutations", "10000"]
+    command = [sys.executable, "-m", "jeek_connectome", *on_disk, *slow]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not list(tmp_path.glob(".cache/*/store-*/sqrt*")):
+            time.sleep(0.05)
+        process.terminate()
+        assert "Interrupted" in process.communicate(timeout=60)[1]
+    assert not list(tmp_path.glob(".cache/*/store-*"))
+    assert not (tmp_path / "out").exists()
+
+
 def test_results_warnings_and_errors_come_back():
     out, err = program("""
 found = run(lambda i: (os.getpid(), np.full(50_000 * (i % 7), i)), 60)
