@@ -22,7 +22,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     os.environ["MPLBACKEND"] = "Agg"
     is_ours = argv is None  # the whole process, and not a call within another program
-    if is_ours:  # so that a job that is cancelled leaves no temporary store behind
+    if is_ours:
+        # OpenBLAS restarts its threads after each fork, and idle ones would spin for 2**28 cycles.
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+        # A job that is cancelled leaves no temporary store behind.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with collector_paused(for_good=is_ours):

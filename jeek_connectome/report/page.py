@@ -1,11 +1,12 @@
 """Fill the report's template."""
 
 from collections import defaultdict
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from ..connectomes.measures import LOG_SHRINKAGE, PARTIAL_SHRINKAGE
 from ..inference.scope import COVERAGE_LOSS, LEVEL
@@ -18,7 +19,8 @@ _MOST_EDGES = 300
 _MOST_FINDINGS = 25
 
 
-def render_page(results: Results, figures: dict[str, dict[str, str]]) -> str:
+@cache
+def template() -> Template:
     loader = PackageLoader("jeek_connectome.report", "templates")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True
@@ -29,13 +31,20 @@ def render_page(results: Results, figures: dict[str, dict[str, str]]) -> str:
         "n": findings.count,
         "percent": findings.percent,
     }
+    # The parts that it includes are compiled now too.
+    for name in environment.list_templates(["html"]):
+        environment.get_template(name)
+    return environment.get_template("report.html")
+
+
+def render_page(results: Results, figures: dict[str, dict[str, str]]) -> str:
     summary, tables = results.summary, results.tables
     excluded = defaultdict(list)
     for subject, reason in summary["excluded"].items():
         if reason != NOT_FOUND:
             excluded[reason].append(subject)
     scores = {MODEL: summary["classification"], **summary["classification"]["controls"]}
-    return environment.get_template("report.html").render(
+    return template().render(
         summary=summary,
         findings=findings.findings(summary),
         connections={name: _connection(results, name) for name in summary["connections"]},

@@ -55,13 +55,15 @@ def check_output(folder: Path, overwrite: bool) -> None:
 
 
 def prepare_report() -> None:
-    """Let the libraries and the font of the report load while the study is computed."""
+    """Let the report's libraries, font and template load while the study is computed."""
     libraries = ("matplotlib", "matplotlib.pyplot", "matplotlib.backends.backend_pdf")
     modules = (*libraries, "..figures", "..page", "nilearn.plotting")
-    meanwhile(*(partial(import_module, name, __name__) for name in modules), _cut_font)
+    meanwhile(*(partial(import_module, name, __name__) for name in modules), _fill_caches)
 
 
-def _cut_font() -> None:
+def _fill_caches() -> None:
     from .fonts import font_settings
+    from .page import template
 
     font_settings()
+    template()
