@@ -44,7 +44,7 @@ def fit(args: Namespace, cohort: Cohort) -> Rows:
         n: partial(Model(cohort.atlas, n_jobs=n).fit, cohort.series, cohort.groups)
         for n in (None, args.jobs)
     }
-    least, *times = beside_floor(groups, fits.values(), 1 if args.quick else 15)
+    least, *times = beside_floor(groups, fits.values(), 1 if args.quick else 31)
     for n_jobs, ours in zip(fits, times, strict=True):
         yield f"ABIDE fit, n_jobs={n_jobs}, s", ours, "floor", least
     peer = GroupSparseCovariance()
@@ -137,7 +137,7 @@ def wide(args: Namespace, cohort: Cohort) -> Rows:
         work = partial(fresh_fit, model, series)
         seconds, peak = traced(work)
         if n_regions < 10000:
-            least, times = beside_floor(series, [work], 1 if args.quick else 3)
+            least, times = beside_floor(series, [work], 1 if args.quick else 7)
             yield f"fit, p = {n_regions}, s", times, "floor", least
         else:
             yield f"fit, p = {n_regions}, s", seconds, "", np.nan

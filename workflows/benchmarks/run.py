@@ -27,7 +27,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (*solver, *whole)}
     arguments = parser(__doc__)
     arguments.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
-    arguments.add_argument("--repeats", type=int, default=3, help="of the whole studies")
+    arguments.add_argument("--repeats", type=int, default=5, help="of the whole studies")
     arguments.add_argument("--released", type=Path, help="a checkout of 1e12d4d, to time its demo")
     args = arguments.parse_args()
     warnings.simplefilter("ignore")
