@@ -27,7 +27,7 @@ def font_settings() -> Any:
 
 @cache
 def _register() -> None:
-    font = TTFont(str(font_manager.findfont("DejaVu Sans")))
+    font = TTFont(str(font_manager.findfont("DejaVu Sans")), recalcTimestamp=False)
     options = subset.Options(layout_features=[], legacy_kern=True, notdef_outline=True)
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
     cutter = subset.Subsetter(options)

@@ -37,7 +37,7 @@ def test_forks_write_the_files_that_one_process_writes(on_disk, tmp_path, memory
     command = [sys.executable, "-m", "jeek_connectome", *on_disk, "--jobs", "2", "--memory", memory]
     subprocess.run(command, check=True, capture_output=True)
     names = ["summary.json", *(path.name for path in tmp_path.glob("alone/*.tsv"))]
-    names += [f"figures/{path.name}" for path in tmp_path.glob("alone/figures/*.png")]
+    names += [f"figures/{path.name}" for path in tmp_path.glob("alone/figures/*")]
     assert len(names) > 20
     for name in names:
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
