@@ -55,15 +55,13 @@ def check_output(folder: Path, overwrite: bool) -> None:
 
 
 def prepare_report() -> None:
-    """Let the report's libraries, font and template load while the study is computed."""
-    libraries = ("matplotlib", "matplotlib.pyplot", "matplotlib.backends.backend_pdf")
-    modules = (*libraries, "..figures", "..page", "nilearn.plotting")
-    meanwhile(*(partial(import_module, name, __name__) for name in modules), _fill_caches)
+    """Let the report's libraries, font and template load while the study is computed.
 
-
-def _fill_caches() -> None:
-    from .fonts import font_settings
-    from .page import template
-
-    font_settings()
-    template()
+    The steps are small, since workers that finish during one have to wait for its end.
+    """
+    drawing = ("", ".text", ".axes", ".figure", ".pyplot", ".backends.backend_pdf")
+    modules = [f"matplotlib{part}" for part in drawing] + ["..figures", "..page"]
+    meanwhile(*(partial(import_module, name, __name__) for name in modules))
+    meanwhile(lambda: import_module("..fonts", __name__).font_settings())
+    meanwhile(lambda: import_module("..page", __name__).template())
+    meanwhile(*(partial(import_module, f"nilearn.{x}") for x in ("image", "datasets", "plotting")))
