@@ -18,6 +18,7 @@ from .atlas import Atlas
 from .solver.problem import check_weights
 from .utils.checks import Array, check_number, check_symmetric, listing
 from .utils.names import group_index, region_key, several
+from .utils.threads import new_array
 
 __all__ = [
     "Anatomical",
@@ -58,7 +59,7 @@ class Distance(Knowledge):
 
     def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
         coords = _needed(atlas, "coords", "dist")
-        matrix = cdist(coords, coords)
+        matrix = cdist(coords, coords, out=new_array(len(coords), len(coords)))
         np.fill_diagonal(matrix, 1)
         if not matrix.all():
             i, j = np.argwhere(matrix == 0)[0]

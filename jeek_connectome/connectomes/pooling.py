@@ -11,6 +11,7 @@ from ..utils.edges import to_matrix
 from ..utils.parallel import batches, parallel_map
 from ..utils.regression import regression_weights
 from ..utils.reuse import reused
+from ..utils.threads import new_array
 from .arrays import EdgeValues
 from .container import Connectomes
 from .covariance import SampleCovariance, subject_covariance, summed_scatter
@@ -33,7 +34,7 @@ def pool_subjects(
     groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
     runs = [members[batch] for members in groups for batch in batches(len(members), 36)]
     tasks = [[subjects[i] for i in run] for run in runs]
-    sums, last = np.empty((len(groups), n_regions, n_regions)), None
+    sums, last = new_array(len(groups), n_regions, n_regions), None
     counts, observed = np.empty(len(codes)), np.empty((len(codes), n_regions), dtype=bool)
     settings = (estimator, standardize, pooling)
     results = parallel_map(_sum_batch, settings, tasks, n_jobs, progress, n_regions)

@@ -83,8 +83,10 @@ class Problem:
 
 
 def fisher_z(values: Array) -> Array:
-    """In place."""
-    return np.arctanh(np.clip(values, -0.999999, 0.999999, out=values), out=values)
+    """In place. A logarithm in double precision takes half the time of `np.arctanh`."""
+    ratio = np.add(1, np.clip(values, -0.999999, 0.999999, out=values), dtype=float)
+    ratio /= 2 - ratio
+    return np.multiply(np.log(ratio, out=ratio), 0.5, out=values)
 
 
 def edge_tasks(has_region: Array, n_draws: int = 1) -> list[tuple[Array, Array]]:

@@ -9,6 +9,7 @@ from scipy.linalg import blas, eigvalsh, lapack
 
 from ..utils.checks import Array, check_number
 from ..utils.edges import count_edges, to_edges
+from ..utils.threads import new_array
 
 
 class BackwardMaps(NamedTuple):
@@ -62,8 +63,8 @@ def _invert_all(
 ) -> BackwardMaps | None:
     """None if a matrix is not positive definite, or has an eigenvalue under about `least`."""
     n_groups, n_regions = covariances.shape[:2]
-    edges, diagonals = np.empty((n_groups, count_edges(n_regions))), np.empty((n_groups, n_regions))
-    work = np.empty((n_regions, n_regions))
+    edges, diagonals = new_array(n_groups, count_edges(n_regions)), np.empty((n_groups, n_regions))
+    work = new_array(n_regions, n_regions)
     for group, covariance in enumerate(covariances):
         inverse = _invert(_thresholded(covariance, level, ridge, work))
         if inverse is None or (least and _least_eigenvalue(inverse) < least):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..utils.checks import Array, check_number
 from ..utils.edges import to_edges, to_matrix
+from ..utils.threads import new_array
 from .problem import TIE_TOLERANCE, EdgeWeights, check_stack, pack_weights
 
 
@@ -91,8 +92,8 @@ def solve_packed(
     """Solve from backward maps given as edges (n_groups, n_edges) and diagonals."""
     alpha = check_number("alpha", alpha, allow_low=True)
     n_groups, n_regions = diagonals.shape
-    precisions = np.empty((n_groups, n_regions, n_regions))
-    common, row = np.empty((2, values.shape[1]))
+    precisions, shared = new_array(n_groups, n_regions, n_regions), new_array(n_regions, n_regions)
+    common, row = new_array(2, values.shape[1])
     for block in weights.blocks(n_groups):
         part, slack = values[:, block], alpha * weights.radius(block)
         if weights.separable:
@@ -106,7 +107,7 @@ def solve_packed(
             part, slack = values[k, block], alpha * weights.radius(block, k)
             np.minimum(np.maximum(part - slack, common[block]), part + slack, out=row[block])
         to_matrix(row, diagonals[k], out=precisions[k])
-    return Solution(precisions, to_matrix(common), alpha, threshold, ridge)
+    return Solution(precisions, to_matrix(common, out=shared), alpha, threshold, ridge)
 
 
 def _shared_part(low: Array, high: Array, weights: EdgeWeights, block: slice) -> Array:

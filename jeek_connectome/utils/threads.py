@@ -7,8 +7,11 @@ from functools import cache
 from itertools import repeat
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+import numpy as np
+from scipy.linalg import blas  # which the controller can find only once it is loaded
 from threadpoolctl import ThreadpoolController
+
+from .checks import Array
 
 # From this matrix size on, a BLAS call is long enough for its own threads to pay.
 _LARGE_MATRIX = 1000
@@ -65,3 +68,13 @@ def blas_threads(size: int = 0) -> Iterator[None]:
             _holders -= 1
             if not _holders:
                 _set(shared, _users_limits)
+
+
+def new_array(*shape: int) -> Array:
+    """Zeros. The first write to new memory is slow, so BLAS's threads share it if there is much."""
+    array = np.zeros(shape)
+    if array.size >= 2**22:
+        # BLAS counts in 32 bits.
+        for part in np.array_split(array.reshape(-1), 1 + array.size // 2**30):
+            blas.dscal(0.0, part)
+    return array

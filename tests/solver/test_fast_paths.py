@@ -6,10 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jeek_connectome.classification.candidates import _largest
 from jeek_connectome.connectomes.arrays import EdgeValues
+from jeek_connectome.inference.engine import fisher_z
 from jeek_connectome.inference.ranking import Ladder
 from jeek_connectome.solver.lanczos import solve_shifted
 from jeek_connectome.solver.lda import dual_lda, dual_lda_of_subsets, group_structure
 from jeek_connectome.utils.edges import to_matrix
+from jeek_connectome.utils.threads import new_array
 
 
 def test_shifted_systems_are_solved_as_lapack_solves_them():
@@ -89,3 +91,20 @@ def test_the_largest_values_are_those_of_a_sort(size):
     values = np.random.default_rng(5).normal(size=size).round(2)
     for case in (values, np.sort(values), 0 * values):
         assert_array_equal(_largest(case, 100), np.argsort(-case, kind="stable")[:100])
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-7), (np.float64, 1e-10)])
+def test_fishers_z_is_the_inverse_hyperbolic_tangent(dtype, tolerance):
+    sizes = np.r_[0, np.geomspace(1e-9, 0.5, 300), 1 - np.geomspace(1e-7, 0.5, 300), 1]
+    values = np.array([sizes, -sizes], dtype)
+    expected = np.arctanh(values.clip(-0.999999, 0.999999).astype(float))
+    found = fisher_z(values)
+    assert found.dtype == dtype
+    assert_allclose(found, expected, rtol=tolerance, atol=1e-15)
+
+
+@pytest.mark.parametrize("shape", [(2, 3), (2, 1500, 1500)])
+def test_a_new_array_is_as_numpys_zeros(shape):
+    array = new_array(*shape)
+    assert_array_equal(array, np.zeros(shape), strict=True)
+    assert array.flags.c_contiguous and array.flags.writeable
