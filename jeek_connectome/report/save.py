@@ -1,5 +1,6 @@
 """Save a study with its figures and report."""
 
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from os import PathLike
@@ -59,9 +60,26 @@ def prepare_report() -> None:
 
     The steps are small, since workers that finish during one have to wait for its end.
     """
-    drawing = ("", ".text", ".axes", ".figure", ".pyplot", ".backends.backend_pdf")
-    modules = [f"matplotlib{part}" for part in drawing] + ["..figures", "..page"]
-    meanwhile(*(partial(import_module, name, __name__) for name in modules))
-    meanwhile(lambda: import_module("..fonts", __name__).font_settings())
-    meanwhile(lambda: import_module("..page", __name__).template())
-    meanwhile(*(partial(import_module, f"nilearn.{x}") for x in ("image", "datasets", "plotting")))
+    meanwhile(
+        *_imports("matplotlib", "matplotlib.text", "matplotlib.axes", "matplotlib.figure"),
+        *_imports("matplotlib.pyplot", "matplotlib.backends.backend_pdf", "..figures", "..page"),
+        _load_font,
+        _load_template,
+        *_imports("nilearn.image", "nilearn.datasets", "nilearn.plotting"),
+    )
+
+
+def _imports(*names: str) -> list[Callable[[], Any]]:
+    return [partial(import_module, name, __name__) for name in names]
+
+
+def _load_font() -> None:
+    from .fonts import font_settings
+
+    font_settings()
+
+
+def _load_template() -> None:
+    from .page import template
+
+    template()
