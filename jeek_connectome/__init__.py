@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .io.atlases.loading import load_atlas as load_atlas
     from .io.cohort import Cohort as Cohort
     from .io.cohort import load_cohort as load_cohort
-    from .io.matrices.covariance import Covariance as Covariance
+    from .matrices.covariance import Covariance as Covariance
     from .report.save import save_results as save_results
     from .results.results import Results as Results
     from .results.results import load_results as load_results
@@ -29,7 +29,7 @@ _HOMES = {
     "Atlas": "atlas",
     "Cohort": "io.cohort",
     "Connectomes": "connectomes.container",
-    "Covariance": "io.matrices.covariance",
+    "Covariance": "matrices.covariance",
     "DifferentialNetworkClassifier": "classifier",
     "JointKnowledgeConnectivity": "connectivity",
     "JointKnowledgeConnectivityCV": "selection",

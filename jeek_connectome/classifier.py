@@ -12,8 +12,6 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
-from .classification.candidates import SELECTIONS, make_candidates, open_choices, open_measures
-from .classification.tuning import fit_discriminant
 from .connectivity import JointKnowledgeConnectivity, SubjectsEstimator
 from .connectomes.container import Connectomes, as_connectomes, edge_values, fill_missing, unpack
 from .connectomes.measures import KINDS, Measure
@@ -22,9 +20,11 @@ from .design.confounds import SITE, ConfoundCoding, as_arguments, confound_table
 from .design.groups import encode_classes
 from .design.splits import encode_families, make_splits
 from .io.atlases.loading import atlas_from_arguments
+from .parallel.threads import blas_threads
+from .prediction.candidates import SELECTIONS, make_candidates, open_choices, open_measures
+from .prediction.tuning import fit_discriminant
 from .utils.checks import Array, check_choice, check_number, listing
 from .utils.edges import to_matrix
-from .utils.threads import blas_threads
 
 _ROUTED = {"confounds": True, "sites": True}
 

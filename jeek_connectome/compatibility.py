@@ -9,7 +9,10 @@ from typing import Any
 # For each module that is gone, its classes' present homes.
 _MOVED = {
     "confounds": {"Design": "design.confounds:ConfoundCoding"},
-    "subjects": {"Covariance": "io.matrices.covariance:Covariance"},
+    "subjects": {"Covariance": "matrices.covariance:Covariance"},
+    "io.matrices.covariance": {"Covariance": "matrices.covariance:Covariance"},
+    "io.matrices.files": {name: f"io.matrices:{name}" for name in ("MatrixSource", "StoredMatrix")},
+    "io.matrices.stacks": {"Folding": "matrices.stacks:Folding"},
     "io.runs": {"StoredSeries": "io.series.runs:StoredSeries"},
     "study.inference": {"Comparison": "inference.comparison:Comparison"},
     "study.results": {"Results": "results.results:Results"},

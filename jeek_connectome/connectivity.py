@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .agreement import check_regions
 from .atlas import Atlas
 from .connectomes.container import Connectomes, as_connectomes, edge_values, fill_missing, unpack
 from .connectomes.covariance import SampleCovariance, check_estimator
@@ -31,7 +32,6 @@ from .design.subjects import Design
 from .inference.comparison import Comparison, Inference, run_tests
 from .inference.differential import tested_solution
 from .inference.prior import pooled_networks, prior_weights
-from .io.atlases.agreement import check_regions
 from .io.atlases.loading import atlas_from_arguments
 from .networks.fitting import (
     KnowledgeWeights,

@@ -15,10 +15,10 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 
 from .atlas import Atlas
+from .parallel.threads import new_array
 from .solver.problem import check_weights
 from .utils.checks import Array, check_number, check_symmetric, listing
 from .utils.names import group_index, region_key, several
-from .utils.threads import new_array
 
 __all__ = [
     "Anatomical",

@@ -23,9 +23,9 @@ from .networks.fitting import (
     refit_all,
     solve_path,
 )
+from .parallel.tasks import parallel_map
 from .solver.edges import Solution
 from .utils.checks import Array, check_choice, check_number
-from .utils.parallel import parallel_map
 
 
 class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):

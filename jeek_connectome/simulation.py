@@ -15,9 +15,9 @@ from sklearn.metrics import f1_score, roc_auc_score
 
 from .io.atlases.loading import load_atlas
 from .io.cohort import Cohort
+from .parallel.threads import blas_threads
 from .utils.checks import Array, check_choice, check_count, check_number
 from .utils.edges import to_edges
-from .utils.threads import blas_threads
 
 __all__ = ["Networks", "edge_auc", "edge_f1", "make_cohort", "make_networks", "sample"]
 

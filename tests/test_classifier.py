@@ -12,10 +12,10 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_va
 
 from jeek_connectome import Connectomes, Covariance, evaluate
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
-from jeek_connectome.classification.features import Features, explained_squares
 from jeek_connectome.connectomes.measures import Measure
+from jeek_connectome.prediction.calibration import calibrate
+from jeek_connectome.prediction.features import Features, explained_squares
 from jeek_connectome.simulation import make_cohort
-from jeek_connectome.solver.calibration import calibrate
 from jeek_connectome.utils.edges import to_edges, to_matrix
 
 
@@ -34,7 +34,7 @@ def test_axes_are_those_of_scikit_learns_lda(
     three, selection, adjust, shrinkage, route, monkeypatch
 ):
     if route == "iterative":
-        monkeypatch.setattr("jeek_connectome.classification.discriminant.MOST_FOR_GRAM", 0)
+        monkeypatch.setattr("jeek_connectome.prediction.discriminant.MOST_FOR_GRAM", 0)
     X, y = three.series, three.groups
     age = np.random.default_rng(0).normal(size=(48, 1)) + (y == "a")[:, None] if adjust else None
     options = {
@@ -162,7 +162,7 @@ def test_the_iterative_route_agrees_with_the_exact_one(cohort, monkeypatch):
     X, known = [x.copy() for x in cohort.series], {"sites": cohort.participants["site"]}
     X[3][:, 2] = X[30][:, 5] = 0
     exact = Classifier(edges="all").fit(X, cohort.groups, **known)
-    monkeypatch.setattr("jeek_connectome.classification.discriminant.MOST_FOR_GRAM", 0)
+    monkeypatch.setattr("jeek_connectome.prediction.discriminant.MOST_FOR_GRAM", 0)
     iterative = Classifier(edges="all").fit(X, cohort.groups, **known)
     assert iterative.shrinkage_ == exact.shrinkage_
     assert_allclose(
@@ -226,7 +226,7 @@ def test_every_route_tunes_alike_also_on_folds_that_repeat_subjects(
     cv = [(np.r_[t, t[: 9 * resampled]], np.setdiff1d(range(48), t)) for t in folds]
     model = Classifier(edges="all", cv=cv)
     expected = model.fit(X, three.groups, confounds=age).predict_proba(X, confounds=age)
-    monkeypatch.setattr(f"jeek_connectome.classification.discriminant.{limit}", 0)
+    monkeypatch.setattr(f"jeek_connectome.prediction.discriminant.{limit}", 0)
     found = model.fit(X, three.groups, confounds=age).predict_proba(X, confounds=age)
     assert_allclose(found, expected, atol=1e-3 if limit == "MOST_FOR_GRAM" else 1e-6)
 
@@ -250,6 +250,6 @@ def test_the_iteration_keeps_its_precision_beside_strong_sites(monkeypatch):
     X = Connectomes([Covariance(to_matrix(edges, 1), 100) for edges in values])
     model = Classifier(kind="correlation", edges="all", shrinkage=0.1)
     exact = model.fit(X, y, sites=sites).coef_
-    monkeypatch.setattr("jeek_connectome.classification.discriminant.MOST_FOR_GRAM", 0)
+    monkeypatch.setattr("jeek_connectome.prediction.discriminant.MOST_FOR_GRAM", 0)
     error = model.fit(X, y, sites=sites).coef_ - exact
     assert np.linalg.norm(error) < 2e-3 * np.linalg.norm(exact)

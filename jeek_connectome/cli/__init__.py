@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from ..utils.forks import forking
-from ..utils.garbage import collector_paused
+from ..parallel.forks import forking
+from ..parallel.garbage import collector_paused
 from .arguments import build_parser
 
 

@@ -12,15 +12,15 @@ from ..classifier import DifferentialNetworkClassifier
 from ..io.abide import load_abide
 from ..io.atlases.loading import load_atlas
 from ..io.cohort import Cohort, load_cohort
-from ..io.files import replacing, temporary_folder
 from ..io.knowledge_files import read_edges, read_matrix, region_position
+from ..parallel.tasks import dask_scheduler
 from ..report.findings import findings
 from ..report.save import check_output, prepare_report, write_results
 from ..results.results import Results, load_results
 from ..results.tsv import write_tsv
 from ..simulation import make_cohort
+from ..storage import replacing, temporary_folder
 from ..study.run import run_study
-from ..utils.parallel import dask_scheduler
 
 _READING = "id_column match orientation encoding denoise radius cache_dir"
 _READING += " atlas_space matrices n_times in_table_order triangle"

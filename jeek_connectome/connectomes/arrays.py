@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..parallel.tasks import batches
 from ..utils.checks import Array
-from ..utils.parallel import batches
-from ..utils.products import add_combinations, times_columns
 from .disk import DiskArray, gather, runs_of_rows
+from .products import add_combinations, times_columns
 
 _BLOCK_BYTES = 2**23
 

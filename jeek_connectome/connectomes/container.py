@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..atlas import Atlas
 from ..io.atlases.loading import load_atlas
-from ..io.matrices.covariance import Covariance
-from ..io.matrices.stacks import declared_subjects
+from ..matrices.covariance import Covariance
+from ..matrices.stacks import declared_subjects
 from ..utils.checks import Array, check_choice, listing
 from ..utils.edges import to_edges, to_matrix
 from ..utils.reuse import reused

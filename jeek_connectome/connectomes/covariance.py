@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.covariance import OAS, LedoitWolf
 
-from ..io.matrices.covariance import Covariance, check_correlation, rounding_unit
+from ..matrices.covariance import Covariance, check_correlation, rounding_unit
+from ..parallel.tasks import batches
 from ..utils.checks import Array, check_choice
 from ..utils.edges import to_correlation
-from ..utils.parallel import batches
 from ..utils.signals import MIN_TIME_POINTS, centre, without_zeroed_frames
 from .subjects import Subject
 

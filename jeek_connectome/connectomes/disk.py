@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..io.files import reading, writing
+from ..storage import reading, writing
 from ..utils.checks import Array
 
 _MAPPED_BYTES = 2**26

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..io.atlases.agreement import check_regions
-from ..io.matrices.covariance import Covariance
+from ..agreement import check_regions
+from ..matrices.covariance import Covariance
+from ..parallel.tasks import batches, parallel_map
+from ..parallel.threads import new_array
 from ..utils.checks import Array
 from ..utils.edges import to_matrix
-from ..utils.parallel import batches, parallel_map
 from ..utils.regression import regression_weights
 from ..utils.reuse import reused
-from ..utils.threads import new_array
 from .arrays import EdgeValues
 from .container import Connectomes
 from .covariance import SampleCovariance, subject_covariance, summed_scatter

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..io.files import digest, replacing, temporary_folder
+from ..parallel.tasks import batches, parallel_map
+from ..storage import digest, replacing, temporary_folder
 from ..utils.checks import Array, check_memory
 from ..utils.edges import count_edges, to_edges, to_matrix
-from ..utils.parallel import batches, parallel_map
 from .arrays import EdgeValues
 from .covariance import subject_covariance
 from .disk import DiskArray, gather

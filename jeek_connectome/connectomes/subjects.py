@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..agreement import check_foreign_names
 from ..atlas import Atlas, merged_hemispheres
-from ..io.atlases.agreement import check_foreign_names
-from ..io.matrices.covariance import Covariance, check_not_partial
+from ..matrices.covariance import Covariance, check_not_partial
 from ..utils.checks import Array, check_number, check_region_count, check_symmetric, listing
 from ..utils.names import region_key
 from ..utils.signals import is_connectivity_matrix

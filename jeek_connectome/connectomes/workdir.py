@@ -7,8 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from ..io.files import WORK_PREFIX, digest, writing
-from ..io.series.runs import fingerprint
+from ..storage import WORK_PREFIX, digest, fingerprint, writing
 from ..utils.checks import available_memory, check_number
 from .subjects import Subject
 

@@ -19,10 +19,10 @@ from ..design.balance import warn_if_confounded
 from ..design.resampling import count_relabellings, permutations
 from ..design.subjects import Design
 from ..io.atlases.loading import atlas_from_arguments
+from ..parallel.threads import blas_threads
 from ..utils.checks import Array, check_choice, check_count, check_number, listing
 from ..utils.names import group_index
 from ..utils.reuse import reused
-from ..utils.threads import blas_threads
 from .contrast import estimable_contrasts, from_strength
 from .corrections import (
     component_tests,

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ..connectomes.arrays import EdgeValues
 from ..design.subjects import Design
+from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
-from ..utils.parallel import batches, parallel_map
 from .contrast import estimable_contrasts
 from .effects import describe_edges
 from .nulls import Draws, Permutation, WildBootstrap

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas
+from ..matrices.covariance import Covariance, check_not_partial
+from ..matrices.stacks import N_PROBED
+from ..storage import default_cache
 from ..utils.checks import Array, check_count, check_memory, check_number, listing
 from ..utils.missing import without_missing_codes
 from ..utils.signals import MIN_TIME_POINTS
-from .files import default_cache, suffix
-from .matrices.covariance import Covariance, check_not_partial
-from .matrices.files import MatrixSource, StoredMatrix, inspect_matrices
-from .matrices.stacks import N_PROBED
+from .files import suffix
+from .matrices import MatrixSource, StoredMatrix, inspect_matrices
 from .numbers import read_numbers
 from .participants.roster import Roster
 from .series.discovery import companions, is_image

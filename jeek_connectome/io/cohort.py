@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from ..atlas import Atlas
+from ..matrices.covariance import MATRIX_KINDS
+from ..storage import WORK_PREFIX
 from ..utils.checks import Array, check_choice, check_count
 from ..utils.names import several
 from ..utils.notes import noting
 from .assembly import Reading, read_matrices, read_series
 from .atlases.loading import load_atlas
-from .files import WORK_PREFIX
-from .matrices.covariance import MATRIX_KINDS
-from .matrices.files import find_sources
+from .matrices import find_sources
 from .participants.matching import id_key
 from .participants.roster import NOT_FOUND, Selection, count_rows, make_roster
 from .series.discovery import (

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas
+from ..storage import reading
 from ..utils.checks import listing
 from ..utils.names import region_key
-from .files import reading, suffix
+from .files import suffix
 from .series.formats import SERIES_SUFFIXES, read_grid
 from .tables import read_sheets
 

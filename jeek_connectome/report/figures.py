@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 from matplotlib import pyplot as plt
 
 from .. import plotting
+from ..parallel.forks import can_fork
+from ..parallel.garbage import collector_paused
+from ..parallel.tasks import parallel_map
 from ..plotting.brain import draw_network, empty_brain
 from ..plotting.source import as_network
 from ..results.results import Results
-from ..utils.forks import can_fork
-from ..utils.garbage import collector_paused
-from ..utils.parallel import parallel_map
 from .export import export
 from .fonts import font_settings
 

@@ -7,7 +7,7 @@ from fontTools import subset
 from fontTools.ttLib import TTFont
 from matplotlib import font_manager, rcParams
 
-from ..io.files import temporary_folder
+from ..storage import temporary_folder
 
 _FAMILY = "Report Sans"
 _CHARACTERS = [*range(0x20, 0x17F), 0x2013, 0x2026, 0x2212]

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..parallel.forks import meanwhile
 from ..results.folder import SUMMARY, check_writable, write_folder
 from ..results.results import Results, write_data
-from ..utils.forks import meanwhile
 
 REPORT = "report.html"
 

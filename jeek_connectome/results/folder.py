@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..io.files import writing
+from ..storage import writing
 from ..utils.checks import listing
 
 SUMMARY = "summary.json"

@@ -14,9 +14,9 @@ import pandas as pd
 from ..classifier import DifferentialNetworkClassifier
 from ..connectivity import JointKnowledgeConnectivity
 from ..io.cohort import Cohort, load_cohort
-from ..io.files import reading
 from ..io.series.discovery import words_that_match
 from ..io.tables import find_column
+from ..storage import reading
 from ..utils.checks import Array
 from ..utils.names import region_key
 from .folder import SUMMARY, settled

@@ -23,7 +23,8 @@ from ..classifier import DifferentialNetworkClassifier
 from ..connectivity import JointKnowledgeConnectivity
 from ..design.confounds import ConfoundCoding
 from ..inference.comparison import Comparison
-from ..io.files import MAX_IMAGE_BYTES, check_archive, reading
+from ..io.files import MAX_IMAGE_BYTES, check_archive
+from ..storage import reading
 from ..utils.checks import Array
 from .migrations import models_from_format_1
 

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from ..io.files import reading
+from ..storage import reading
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import blas, eigvalsh, lapack
 
+from ..parallel.threads import new_array
 from ..utils.checks import Array, check_number
 from ..utils.edges import count_edges, to_edges
-from ..utils.threads import new_array
 
 
 class BackwardMaps(NamedTuple):

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..parallel.threads import new_array
 from ..utils.checks import Array, check_number
 from ..utils.edges import to_edges, to_matrix
-from ..utils.threads import new_array
 from .problem import TIE_TOLERANCE, EdgeWeights, check_stack, pack_weights
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
+from ..parallel.threads import blas_threads
 from ..utils.checks import Array
-from ..utils.threads import blas_threads
 from .backward import backward_maps
 from .density import alphas_for_densities
 from .edges import Solution, solve_packed

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 from sklearn.exceptions import ConvergenceWarning
 
+from ..parallel.threads import blas_threads
 from ..utils.checks import Array
-from ..utils.threads import blas_threads
 
 
 def refit_precision(covariance: Array, support: Array, max_sweeps: int = 500) -> Array:

@@ -16,9 +16,9 @@ from ..connectomes.container import Connectomes, unpack
 from ..design.balance import warn_if_confounded
 from ..design.resampling import relabellings
 from ..design.subjects import Design
+from ..parallel.tasks import parallel_map
 from ..results.results import prediction_columns
 from ..utils.checks import Array, check_count
-from ..utils.parallel import parallel_map
 from .folds import CONTROLS, MODEL, Fold, make_folds, original_series, predict_fold
 from .metrics import (
     HeldOut,

@@ -8,14 +8,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LogisticRegression
 
-from ..classification.candidates import open_choices
 from ..classifier import DifferentialNetworkClassifier
 from ..connectomes.container import Connectomes
 from ..connectomes.subjects import Subject, check_subjects
 from ..design.confounds import ConfoundCoding
 from ..design.splits import make_splits
 from ..design.subjects import Design
-from ..io.matrices.covariance import Covariance
+from ..matrices.covariance import Covariance
+from ..prediction.candidates import open_choices
 from ..utils.checks import Array, check_choice, check_count, listing
 from ..utils.reuse import reusing
 from ..utils.signals import centre

@@ -7,8 +7,8 @@ from ..connectomes.container import Connectomes
 from ..design.confounds import design_matrix
 from ..design.subjects import Design
 from ..networks.fitting import differential_in
+from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
-from ..utils.parallel import batches, parallel_map
 
 
 def selection_frequency(

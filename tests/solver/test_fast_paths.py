@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jeek_connectome.classification.candidates import _largest
 from jeek_connectome.connectomes.arrays import EdgeValues
 from jeek_connectome.inference.engine import fisher_z
 from jeek_connectome.inference.ranking import Ladder
-from jeek_connectome.solver.lanczos import solve_shifted
-from jeek_connectome.solver.lda import dual_lda, dual_lda_of_subsets, group_structure
+from jeek_connectome.parallel.threads import new_array
+from jeek_connectome.prediction.candidates import _largest
+from jeek_connectome.prediction.lanczos import solve_shifted
+from jeek_connectome.prediction.lda import dual_lda, dual_lda_of_subsets, group_structure
 from jeek_connectome.utils.edges import to_matrix
-from jeek_connectome.utils.threads import new_array
 
 
 def test_shifted_systems_are_solved_as_lapack_solves_them():
@@ -30,7 +30,7 @@ def test_shifted_systems_are_solved_as_lapack_solves_them():
 
 
 def test_an_iteration_that_does_not_converge_gives_no_answer(monkeypatch):
-    monkeypatch.setattr("jeek_connectome.solver.lanczos._MOST_STEPS", 3)
+    monkeypatch.setattr("jeek_connectome.prediction.lanczos._MOST_STEPS", 3)
     one = np.ones((1, 1))
     assert solve_shifted(lambda v: v * np.arange(20), np.ones((1, 20)), one, one, 1e-6) is None
 

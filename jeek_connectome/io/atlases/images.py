@@ -9,8 +9,9 @@ import nibabel as nib
 import numpy as np
 
 from ...atlas import Atlas
+from ...storage import reading
 from ...utils.checks import Array, check_count, check_region_count, listing
-from ..files import MAX_IMAGE_BYTES, check_shape, reading
+from ..files import MAX_IMAGE_BYTES, check_shape
 from .tables import atlas_from_columns, without_background
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...agreement import warn_if_sides_disagree
 from ...atlas import Atlas, anatomical_label, networks_in_names
 from ...utils.checks import listing
 from ...utils.names import region_key
@@ -22,7 +23,6 @@ from ..tables import (
     to_frame,
     unify_spelling,
 )
-from .agreement import warn_if_sides_disagree
 from .lookup import read_lookup_table, read_nodes, read_xml
 
 # For each field, the headings that mean it, best first, without their spaces and underscores.

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...storage import reading
 from ...utils.checks import listing
 from ...utils.missing import without_missing_codes
 from ...utils.names import region_key
-from ..files import reading
 from ..numbers import read_numbers, to_number
 from ..tables import (
     column_key,

@@ -10,8 +10,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...storage import WORK_PREFIX
 from ...utils.checks import listing
-from ..files import WORK_PREFIX, stem, suffix
+from ..files import stem, suffix
 from .formats import SERIES_SUFFIXES
 
 _NOT_DATA = re.compile(

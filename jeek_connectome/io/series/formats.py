@@ -7,6 +7,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
+from ...storage import reading
 from ..files import (
     CIFTI_SUFFIXES,
     MAX_FILE_BYTES,
@@ -14,7 +15,6 @@ from ..files import (
     check_archive,
     check_file,
     check_shape,
-    reading,
     suffix,
 )
 from .matlab import pick_array, read_matlab

@@ -12,9 +12,9 @@ import numpy as np
 from sklearn import config_context
 
 from ...atlas import Atlas
+from ...storage import reading, replacing, stamp
 from ...utils.checks import Array
 from ..atlases.images import load_image
-from ..files import reading, replacing, stamp
 from .discovery import companions, entities
 
 DENOISING = ("auto", "none", "simple", "scrubbing", "compcor")

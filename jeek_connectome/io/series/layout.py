@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...agreement import check_foreign_names
 from ...atlas import Atlas, loose_key, merged_hemispheres, networks_in_names
 from ...utils.checks import Array, check_region_count, listing
 from ...utils.names import region_key
-from ..atlases.agreement import check_foreign_names
 from .text import Grid
 
 ORIENTATIONS = ("auto", "time-by-regions", "regions-by-time")

@@ -1,6 +1,5 @@
 """Check a cohort's files, and turn each subject's runs into one series."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...parallel.tasks import batches, dask_client, parallel_map
+from ...storage import digest, fingerprint, reading, replacing, stamp
 from ...utils.checks import Array
-from ...utils.parallel import batches, dask_client, parallel_map
 from ...utils.signals import MIN_TIME_POINTS, centre, is_connectivity_matrix
-from ..files import digest, reading, replacing, stamp, suffix
+from ..files import suffix
 from .discovery import MATRICES_HINT, is_image
 from .formats import read_grid
 from .images import Extractor
@@ -113,10 +113,6 @@ def _recalled(record: Path) -> Inspection | None:
         if Path(stored).exists()
         else None
     )
-
-
-def fingerprint(values: Array) -> str:
-    return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).hexdigest()
 
 
 def flagged_frames(outliers: Path, n_frames: int) -> Array | None:

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster, get_worker
 
 from jeek_connectome import load_cohort, load_results, run_study
 from jeek_connectome.cli import main
-from jeek_connectome.utils.parallel import parallel_map
+from jeek_connectome.parallel.tasks import parallel_map
 
 WORKER_BYTES = 500_000_000
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...utils.checks import Array, check_choice
-from ...utils.edges import count_edges
-from ...utils.signals import is_connectivity_matrix
+from ..utils.checks import Array, check_choice
+from ..utils.edges import count_edges
+from ..utils.signals import is_connectivity_matrix
 from .covariance import MATRIX_KINDS, Covariance, check_declared, to_covariance
 
 TRIANGLES = ("auto", "lower", "upper")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .checks import Array
-from .parallel import batches
+from ..parallel.tasks import batches
+from ..utils.checks import Array
 
 # OpenBLAS copies both factors before it multiplies, unless the product is as small as this. With
 # few vectors the copy takes half of the time, so the matrix is cut into tiles that are spared it.

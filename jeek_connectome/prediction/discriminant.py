@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solver.lanczos import solve_shifted
-from ..solver.lda import (
+from ..utils.checks import Array
+from ..utils.reuse import reused
+from .features import MOST_FOR_GRAM, Features
+from .lanczos import solve_shifted
+from .lda import (
     GroupStructure,
     dual_lda,
     dual_lda_of_subsets,
@@ -15,9 +18,6 @@ from ..solver.lda import (
     mean_variance,
     primal_lda,
 )
-from ..utils.checks import Array
-from ..utils.reuse import reused
-from .features import MOST_FOR_GRAM, Features
 from .scatter import Scatter
 
 # With more subjects, one iteration for all inner folds and shrinkages beats a factorization each.

@@ -15,8 +15,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 PRELUDE = """
 import os, sys, time, warnings
 import numpy as np
-from jeek_connectome.utils.forks import forking
-from jeek_connectome.utils.parallel import parallel_map
+from jeek_connectome.parallel.forks import forking
+from jeek_connectome.parallel.tasks import parallel_map
 
 def run(work, count):
     with forking():
@@ -99,7 +99,7 @@ except KeyboardInterrupt:
 
 def test_chores_fill_the_wait_and_disturb_nothing():
     out, err = program("""
-from jeek_connectome.utils.forks import meanwhile
+from jeek_connectome.parallel.forks import meanwhile
 reading, writing = os.pipe()
 with forking():
     meanwhile(lambda: warnings.warn("noise"), lambda: 1 / 0, lambda: os.write(writing, b"xx"))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solver.calibration import calibrate
-from ..solver.lda import RIDGE_COSTS, RIDGES, confound_regression, shrinkage_for
 from ..utils.checks import Array
 from ..utils.reuse import reused
+from .calibration import calibrate
 from .discriminant import Subset, fit_axes
 from .features import Features
+from .lda import RIDGE_COSTS, RIDGES, confound_regression, shrinkage_for
 
 
 class Candidate(NamedTuple):

@@ -7,8 +7,8 @@ import time
 import joblib
 import pytest
 
-from jeek_connectome.utils import threads
-from jeek_connectome.utils.parallel import parallel_map
+from jeek_connectome.parallel import threads
+from jeek_connectome.parallel.tasks import parallel_map
 
 
 def where(_, item):
@@ -26,7 +26,7 @@ def test_the_last_thread_to_leave_restores_the_limit():
     code = """
 import threading
 from threadpoolctl import threadpool_info, threadpool_limits
-from jeek_connectome.utils.threads import blas_threads
+from jeek_connectome.parallel.threads import blas_threads
 
 def limits():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ...atlas import Atlas, hemisphere
-from ...utils.checks import Array, listing
-from ...utils.names import region_key
+from .atlas import Atlas, hemisphere
+from .utils.checks import Array, listing
+from .utils.names import region_key
 
 
 def check_regions(atlas: Atlas, covariance: Array, n_samples: float) -> None:

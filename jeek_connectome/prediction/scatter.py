@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..solver.lda import GroupStructure, padded
 from ..utils.checks import Array
 from ..utils.regression import orthonormal_basis
 from .features import Features, explained_squares
+from .lda import GroupStructure, padded
 
 
 class Scatter:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...utils.checks import Array
-from ...utils.edges import to_correlation
-from ...utils.parallel import batches, parallel_map
-from ..files import stamp
-from ..series.formats import read_grid
-from ..series.layout import arrange, is_count, outline
-from ..series.runs import Inspection, fingerprint
-from ..series.text import Grid
-from .covariance import check_declared, to_covariance
-from .stacks import N_PROBED, Folding, choose_folding, is_stack, is_vector, split_stack
+from ..matrices.covariance import check_declared, to_covariance
+from ..matrices.stacks import N_PROBED, Folding, choose_folding, is_stack, is_vector, split_stack
+from ..parallel.tasks import batches, parallel_map
+from ..storage import fingerprint, stamp
+from ..utils.checks import Array
+from ..utils.edges import to_correlation
+from .series.formats import read_grid
+from .series.layout import arrange, is_count, outline
+from .series.runs import Inspection
+from .series.text import Grid
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import blas  # which the controller can find only once it is loaded
 from threadpoolctl import ThreadpoolController
 
-from .checks import Array
+from ..utils.checks import Array
 
 # From this matrix size on, a BLAS call is long enough for its own threads to pay.
 _LARGE_MATRIX = 1000

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from ...utils.checks import Array
-from ...utils.edges import to_correlation, to_edges, to_matrix
-from ...utils.signals import filled_triangles
+from ..utils.checks import Array
+from ..utils.edges import to_correlation, to_edges, to_matrix
+from ..utils.signals import filled_triangles
 
 
 @dataclass(frozen=True, eq=False)

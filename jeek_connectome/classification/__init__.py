@@ -1,1 +1,0 @@
-"""The classifier's features and tuning, as plain functions."""

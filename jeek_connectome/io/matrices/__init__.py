@@ -1,1 +1,0 @@
-"""Connectivity matrices in place of time series."""

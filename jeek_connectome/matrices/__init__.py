@@ -1,0 +1,1 @@
+"""Subjects that are given as connectivity matrices, and the checks of them."""

@@ -1,0 +1,106 @@
+"""Use the disk safely: errors that name their place, whole writes, and names for what is kept."""
+
+import errno
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+import uuid
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .utils.checks import Array
+
+WORK_PREFIX = "jeek-work-"  # of the folders in a work_dir, which are never taken for data
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in any error; the formats' libraries raise many kinds for a damaged one."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, ValueError) and str(error).startswith(str(path)):
+            raise
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            # Not a fault of the file, so not one that --skip-bad may pass over.
+            raise MemoryError(
+                f"Out of memory while reading {path}. Use fewer jobs, or a larger machine."
+            ) from error
+        if isinstance(error, OSError) and error.strerror:
+            raise ValueError(f"{path}: {error.strerror}. Check the path.") from error
+        plain = type(error) is ValueError
+        reason = str(error) if plain else f"is damaged or cut short ({error}). Write it again."
+        raise ValueError(f"{path}: {reason}") from error
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the place in any error, and say so if its disk is full."""
+    try:
+        yield
+    except OSError as error:
+        # NumPy reports a short write without its cause.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or " written" in str(error):
+            reason = (
+                "No space left on the disk. Free some, or write elsewhere; nothing earlier was lost"
+            )
+            raise OSError(errno.ENOSPC, reason, error.filename or str(path)) from error
+        if error.filename is None and error.strerror:
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft that takes the place of `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        with writing(path):
+            yield draft
+            draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def default_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jeek_connectome"
+
+
+def stamp(path: Path) -> tuple[str, int, int, int]:
+    """What changes when a file does, even if its modification time is put back."""
+    with reading(path):
+        status = path.stat()
+    return str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def digest(value: Any) -> str:
+    """A name for nested tuples of plain values and arrays, which is the same in every process."""
+
+    def plain(item: Any) -> Any:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else repr(item)
+
+    text = json.dumps(value, default=plain)
+    return hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:24]
+
+
+def temporary_folder(owner: Any) -> Path:
+    """A folder that goes with `owner`. It is in the cache, as /tmp may be memory, or unshared."""
+    try:
+        default_cache().mkdir(parents=True, exist_ok=True)
+        folder = tempfile.mkdtemp(prefix="store-", dir=default_cache())
+    except OSError:
+        folder = tempfile.mkdtemp(prefix="jeek-store-")
+    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def fingerprint(values: Array) -> str:
+    return hashlib.sha1(np.ascontiguousarray(values).data, usedforsecurity=False).hexdigest()
