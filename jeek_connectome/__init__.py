@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from .classifier import DifferentialNetworkClassifier as DifferentialNetworkClassifier
     from .connectivity import JointKnowledgeConnectivity as JointKnowledgeConnectivity
     from .connectomes.container import Connectomes as Connectomes
-    from .inference.comparison import compare_groups as compare_groups
+    from .inference.interface import compare_groups as compare_groups
+    from .inference.interface import estimate_effect as estimate_effect
     from .io.atlases.loading import load_atlas as load_atlas
     from .io.cohort import Cohort as Cohort
     from .io.cohort import load_cohort as load_cohort
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from .study.evaluation import evaluate as evaluate
     from .study.run import run_study as run_study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names are imported on first use, so that `jeek-connectome --help` need not wait for scikit-learn.
 _HOMES = {
@@ -34,7 +35,8 @@ _HOMES = {
     "JointKnowledgeConnectivity": "connectivity",
     "JointKnowledgeConnectivityCV": "selection",
     "Results": "results.results",
-    "compare_groups": "inference.comparison",
+    "compare_groups": "inference.interface",
+    "estimate_effect": "inference.interface",
     "evaluate": "study.evaluation",
     "load_atlas": "io.atlases.loading",
     "load_cohort": "io.cohort",

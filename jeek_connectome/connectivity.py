@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -28,25 +28,29 @@ from .connectomes.subjects import check_subjects, warn_missing
 from .design.balance import warn_if_confounded
 from .design.confounds import confound_table, design_matrix
 from .design.groups import encode_groups
+from .design.model import group_model
 from .design.subjects import Design
-from .inference.comparison import Comparison, Inference, run_tests
+from .inference.comparison import Comparison, in_sorted_order
 from .inference.differential import tested_solution
-from .inference.prior import pooled_networks, prior_weights
+from .inference.options import Inference
+from .inference.prior import edge_prior, pool_for_prior
+from .inference.testing import run_tests, weighted
 from .io.atlases.loading import atlas_from_arguments
 from .networks.fitting import (
     KnowledgeWeights,
     differential_indices,
     differing,
-    edge_counts,
     knowledge_weights,
+    mean_density,
     mean_log_likelihood,
+    model_weights,
     refit_all,
     solve_as,
 )
 from .networks.table import edge_table
 from .solver import Solution
 from .utils.checks import Array, check_choice, check_count, check_number, listing
-from .utils.edges import count_edges, edge_mask, to_edges, to_partial_correlation
+from .utils.edges import edge_mask, to_edges, to_partial_correlation
 from .utils.names import group_index
 
 
@@ -258,23 +262,19 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
             raise ValueError(f"n_permutations={self.n_permutations} is too few for fdr={fdr:g}.")
         weights = knowledge_weights(self.knowledge, connectomes.atlas, design.classes)
         check_region_order(connectomes)
-        warn_if_confounded(design, connectomes.n_samples, connectomes.observed)
-        comparison = run_tests(
-            connectomes, design, None, tests, prior_weights(self, connectomes, weights)
-        )
+        model = group_model(design)
+        warn_if_confounded(model, connectomes.n_samples, connectomes.observed)
+        comparison, scope = run_tests(connectomes, model, tests)
         if reason := comparison.summary["untestable"]:
             raise ValueError(
                 f"Cannot be tested: {reason} With fdr, each group needs several subjects; "
                 "without it, the networks are estimated and not tested."
             )
-        alphas = None if self.alpha is None else [self.alpha]
-        common = next(
-            pooled_networks(self, connectomes, weights, alphas=alphas, densities=[self.density])
-        )
-        solution = tested_solution(common, comparison, design.classes, fdr)
+        prior = edge_prior(self, pool_for_prior(self, connectomes, scope.sampling), weights)
         pooled = pool(connectomes, design.codes, self.pooling, design.terms)
-        self._store(connectomes.atlas, design.classes, weights, pooled, solution)
-        self.comparison_: Comparison | None = comparison
+        comparison = weighted(comparison, prior.weights)
+        solution = tested_solution(prior.network, comparison, design.classes, fdr)
+        self._store(connectomes.atlas, design.classes, weights, pooled, solution, comparison)
         return self
 
     def _checked_atlas(self) -> Atlas | None:
@@ -301,19 +301,20 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         weights: KnowledgeWeights,
         pooled: SampleCovariance,
         solution: Solution,
+        comparison: Comparison | None = None,
     ) -> None:
         self.atlas_, self.groups_ = atlas, groups
         self.knowledge_, self.individual_weights_, self.shared_weights_ = weights
         self.covariances_, self.n_samples_, self.observed_ = pooled
         self.precisions_, self.shared_ = solution.precisions, solution.shared
         self.__dict__.pop("individual_", None)
-        self.comparison_ = None
+        self.comparison_ = comparison
         self.alpha_, self.threshold_, self.ridge_ = (
             solution.alpha,
             solution.threshold,
             solution.ridge,
         )
-        self.density_ = float(edge_counts(solution.precisions).mean() / count_edges(len(atlas)))
+        self.density_ = mean_density(solution.precisions)
         differs = differing(solution.precisions, pooled.observed)
         self.differential_edges_ = np.argwhere(differs & edge_mask(len(differs)))
 
@@ -411,3 +412,21 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
             )
         refitted = refit_all(self.covariances_[known], self.precisions_[known])
         return mean_log_likelihood(held_out, refitted)
+
+
+def tested_networks(
+    paper: JointKnowledgeConnectivity, common: Solution, comparison: Comparison, seed: int
+) -> JointKnowledgeConnectivity:
+    """What fitting the `paper`'s estimator with `fdr` gives, from tests that are already made."""
+    tests = comparison.summary
+    model = clone(paper).set_params(
+        fdr=tests["fdr"],
+        n_permutations=tests["n_permutations"],
+        variances=tests["variances"],
+        random_state=seed,
+    )
+    comparison = in_sorted_order(comparison, list(map(str, paper.groups_)))
+    solution = tested_solution(common, comparison, paper.groups_, tests["fdr"])
+    pooled = SampleCovariance(paper.covariances_, paper.n_samples_, paper.observed_)
+    model._store(paper.atlas_, paper.groups_, model_weights(paper), pooled, solution, comparison)
+    return model

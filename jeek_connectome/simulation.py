@@ -173,7 +173,15 @@ def make_cohort(
         length = round(n_times * rng.uniform(0.8, 1.2))
         series.append(sample(_attractive(own), length, autocorrelation, rng))
     ids = [f"sub-{i + 1:03d}" for i in range(len(codes))]
-    cohort = Cohort(series, table["group"].to_numpy(dtype=str), ids, atlas, table, simulated=True)
+    cohort = Cohort(
+        series,
+        table["group"].to_numpy(dtype=str),
+        ids,
+        atlas,
+        table,
+        simulated=True,
+        group_column="group",
+    )
     return cohort, Networks(np.stack([_attractive(row) for row in strengths]))
 
 

@@ -141,6 +141,23 @@ def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None
     _add_selection(parser)
     _add_model(parser)
     add = parser.add_argument_group("statistics").add_argument
+    add(
+        "--test",
+        metavar="TERM",
+        help="a column, or columns joined by ':', as in age or arm:session (the group)",
+    )
+    add(
+        "--direction",
+        default="both",
+        choices=["both", "positive", "negative"],
+        help="the sign of t that counts; one sign makes the tests one-sided (both)",
+    )
+    add(
+        "--level",
+        default="auto",
+        choices=["auto", "within", "between"],
+        help="test within people and families, or between them (auto: as the design allows)",
+    )
     add("--positive", metavar="GROUP", help="the group that sensitivity and signs refer to")
     add(
         "--confounds",
@@ -174,7 +191,12 @@ def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None
     )
     add("--site", default=site, metavar="COLUMN", help="compare groups within site")
     add("--family", metavar="COLUMN", help="keep relatives or repeated scans together")
-    add("--cv", type=_number_or_word, default=10, help="a number of folds, site or thirds (10)")
+    add(
+        "--cv",
+        type=_number_or_word,
+        default=10,
+        help="a number of folds, site, thirds or none (10)",
+    )
     add("--repeats", type=int, default=1, metavar="N", help="of the folds or thirds (1)")
     add("--tangent", action="store_true", help="also run nilearn's tangent pipeline (slow)")
     add(
@@ -198,7 +220,7 @@ def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None
         default="partial correlation",
         choices=["partial correlation", "correlation", "sqrt", "log"],
     )
-    add("--component-statistic", default="intensity", choices=["intensity", "extent"])
+    add("--component-statistic", default="intensity", choices=["intensity", "extent", "tfnbs"])
     add(
         "--component-threshold",
         type=float,
@@ -230,7 +252,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("--out", type=Path, default=Path("jeek-demo"), metavar="DIR")
 
     run.add_argument("--participants", required=True, metavar="FILE", help="CSV, TSV or xlsx")
-    run.add_argument("--group", required=True, metavar="COLUMN")
+    run.add_argument("--group", metavar="COLUMN")
     run.add_argument(
         "--group-names",
         nargs="+",

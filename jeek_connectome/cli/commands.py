@@ -26,7 +26,7 @@ _READING = "id_column match orientation encoding denoise radius cache_dir"
 _READING += " atlas_space matrices n_times in_table_order triangle"
 _MODEL = "density alpha threshold shared_penalty cov_estimator pooling selection kind smoothing"
 _MODEL += " priors centre_new_sites"
-_STUDY = "site family motion positive fdr cv tangent test_kind variances"
+_STUDY = "test direction level site family motion positive fdr cv tangent test_kind variances"
 _STUDY += " component_threshold component_statistic memory work_dir"
 
 
@@ -80,6 +80,10 @@ def _cohort(args: Namespace) -> Cohort:
         options |= _pick(args, "pipeline band_pass global_signal")
         return load_abide(
             args.atlas, args.data_dir, quality_checked=not args.all_subjects, **options
+        )
+    if not (args.group or args.test):
+        raise ValueError(
+            "Say what to study: a column of groups with --group, or a term with --test."
         )
     atlas = args.atlas
     if args.atlas_labels or args.atlas_volume is not None:
@@ -139,7 +143,8 @@ def _predict(args: Namespace) -> None:
     if args.out and args.out.exists() and not args.overwrite:
         raise ValueError(f"{args.out} exists. Choose another file, or use --overwrite.")
     results = load_results(args.results)
-    results.classifier.set_params(n_jobs=args.jobs)
+    if results.classifier is not None:
+        results.classifier.set_params(n_jobs=args.jobs)
     cohort = results.load_cohort(args.series, args.participants, **_loading(args) | _reading(args))
     for subject, reason in cohort.excluded.items():
         print(f"excluded: {subject} {reason}", file=sys.stderr)

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,6 @@ from ..matrices.covariance import Covariance
 from ..matrices.stacks import declared_subjects
 from ..utils.checks import Array, check_choice, listing
 from ..utils.edges import to_edges, to_matrix
-from ..utils.reuse import reused
 from .arrays import EdgeValues
 from .covariance import check_estimator
 from .disk import gather
@@ -160,8 +158,7 @@ def edge_values(connectomes: Connectomes, measure: Measure) -> EdgeValues:
     if measure.effective_ridge is None:
         return EdgeValues(store.measure(measure), rows)
     # Such a measure suits these subjects alone, so the store does not keep it.
-    values = reused(("measure", store, rows, measure), partial(store.derive, measure, rows))
-    return EdgeValues(values, np.arange(len(rows)))
+    return EdgeValues(store.derive(measure, rows), np.arange(len(rows)))
 
 
 def fill_missing(values: Array, observed: Array, filler: Any, edges: Any = slice(None)) -> Array:

@@ -13,6 +13,7 @@ from ..utils.edges import to_correlation
 from ..utils.signals import MIN_TIME_POINTS, centre, without_zeroed_frames
 from .subjects import Subject
 
+_MOST_LAGS = 15
 _SHRINKAGE_ESTIMATORS = {"ledoit-wolf": LedoitWolf, "oas": OAS}
 ESTIMATOR_NAMES = ("empirical", *_SHRINKAGE_ESTIMATORS, "kendall", "spearman")
 
@@ -30,22 +31,38 @@ def check_estimator(estimator: Any) -> None:
         check_choice("cov_estimator, unless a scikit-learn estimator,", estimator, ESTIMATOR_NAMES)
 
 
+class Reduced(NamedTuple):
+    """Matrices are zero wherever a region is missing."""
+
+    plain: SampleCovariance
+    smoothed: Array | None  # the covariance of the smoothed series
+    n_independent: float  # NaN for a subject who was given as a matrix
+
+
 def subject_covariance(
     subject: Subject, estimator: Any = None, standardize: bool = True, smoothing: bool = False
-) -> tuple[SampleCovariance, Array | None]:
-    """Read a subject once, for its covariance and, if asked, that of its smoothed series.
-
-    Both are zero wherever a region is missing.
-    """
+) -> Reduced:
+    """Read a subject once, for all that is kept of its series."""
     if isinstance(subject.data, Covariance):
-        return _precomputed(subject, standardize), None
+        return Reduced(_precomputed(subject, standardize), None, np.nan)
     series, observed = centre(subject.load(), subject.name, standardize)
     plain = SampleCovariance(_covariance(series, observed, estimator), len(series), observed)
-    if not smoothing:
-        return plain, None
-    padded = np.concatenate([series[:1], series, series[-1:]])
-    smooth = padded[:-2] + 2 * series + padded[2:]
-    return plain, _covariance(*centre(smooth, subject.name), estimator)
+    smoothed = None
+    if smoothing:
+        padded = np.concatenate([series[:1], series, series[-1:]])
+        smooth = padded[:-2] + 2 * series + padded[2:]
+        smoothed = _covariance(*centre(smooth, subject.name), estimator)
+    return Reduced(plain, smoothed, effective_length(np.ascontiguousarray(series)))
+
+
+def effective_length(centred: Array) -> float:
+    """How many independent samples would give a correlation as precisely (Bartlett 1935).
+
+    That is n / (1 + 2 * sum of squared autocorrelations), here of the regions' mean one.
+    """
+    lags = np.arange(min(_MOST_LAGS, len(centred) // 4) + 1)
+    products = np.array([np.vdot(centred[lag:], centred[: len(centred) - lag]) for lag in lags])
+    return float(len(centred) / (2 * np.sum((products / products[0]) ** 2) - 1))
 
 
 @np.errstate(all="ignore")

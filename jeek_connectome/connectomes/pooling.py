@@ -11,7 +11,6 @@ from ..parallel.threads import new_array
 from ..utils.checks import Array
 from ..utils.edges import to_matrix
 from ..utils.regression import regression_weights
-from ..utils.reuse import reused
 from .arrays import EdgeValues
 from .container import Connectomes
 from .covariance import SampleCovariance, subject_covariance, summed_scatter
@@ -45,7 +44,7 @@ def pool_subjects(
         else:
             last = codes[run[0]]
             sums[last] = total
-    return average(sums, codes, counts, observed, pooling), observed
+    return average(sums, codes, counts, observed, subject_weights(counts, pooling)), observed
 
 
 def _sum_batch(settings: tuple[Any, bool, str], members: list[Subject]) -> tuple[Any, Any, Any]:
@@ -68,10 +67,15 @@ def pool(
     connectomes: Connectomes, codes: Array, pooling: str = "samples", design: Array | None = None
 ) -> SampleCovariance:
     """The groups' covariances, adjusted to the cohort's mean confounds if `design` has any."""
-    key = ("pool", connectomes.store, connectomes.rows, codes, pooling, design)
-    return reused(
-        key, lambda: pool_subsets(connectomes, [np.arange(len(codes))], codes, pooling, design)[0]
-    )
+    return pool_subsets(connectomes, [np.arange(len(codes))], codes, pooling, design)[0]
+
+
+def pool_everyone(connectomes: Connectomes, pooling: str | Array = "samples") -> SampleCovariance:
+    """All subjects as one group. `pooling` may be each subject's weight."""
+    codes, counts = np.zeros(len(connectomes), dtype=int), connectomes.n_samples
+    weights = subject_weights(counts, pooling) if isinstance(pooling, str) else pooling
+    sums = _combine(connectomes, weights[None])
+    return average(sums, codes, counts, connectomes.observed, weights)
 
 
 def pool_subsets(
@@ -91,7 +95,13 @@ def pool_subsets(
     for parts, own, rows in zip(
         sums.reshape(*weights.shape[:3], *sums.shape[1:]), weights, subsets, strict=True
     ):
-        pooled = average(parts[0], codes[rows], counts[rows], observed[rows], pooling)
+        pooled = average(
+            parts[0],
+            codes[rows],
+            counts[rows],
+            observed[rows],
+            subject_weights(counts[rows], pooling),
+        )
         if is_adjusted:
             excess = parts[1]
             for i in rows[~observed[rows].all(axis=1)]:
@@ -123,7 +133,7 @@ def check_region_order(connectomes: Connectomes) -> None:
     atlas = connectomes.atlas
 
     def check() -> None:
-        covariance, n_samples, _ = pool(connectomes, np.zeros(len(connectomes), dtype=int))
+        covariance, n_samples, _ = pool_everyone(connectomes)
         check_regions(atlas, covariance[0], n_samples[0])
 
     connectomes.store.once(("order", atlas.coords is None or atlas.coords.tobytes()), check)
@@ -134,10 +144,9 @@ def subject_weights(counts: Array, pooling: str) -> Array:
 
 
 def average(
-    sums: Array, codes: Array, counts: Array, observed: Array, pooling: str
+    sums: Array, codes: Array, counts: Array, observed: Array, weights: Array
 ) -> SampleCovariance:
     """Divide, in place, each edge's weighted sum by the weight of the subjects who have it."""
-    weights = subject_weights(counts, pooling)
     seen = np.ones(sums.shape[:2], dtype=bool)
     for code, matrix in enumerate(sums):
         members = codes == code

@@ -38,8 +38,9 @@ class Store:
     """Each subject's covariance, and whatever has been derived from it, in memory or in a folder.
 
     Nothing here depends on a label, and no subject's values depend on another subject. `tables`
-    has a row per subject in "counts", "edges" and "variances", and in the last two again for the
-    smoothed series. A missing region is zero, and so is the count of a subject not yet reduced.
+    has a row per subject in "counts" (frames, and independent samples), "edges" and "variances",
+    and in the last two again for the smoothed series. A missing region is zero, and so is the
+    count of a subject not yet reduced.
     """
 
     def __init__(self, reduction: Reduction, n_jobs: int | None, verbose: int) -> None:
@@ -57,11 +58,13 @@ class Store:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
+        if "n_samples" in state:  # a store from before effective lengths has none
+            vars(self).setdefault("n_independent", np.full(len(self.n_samples), np.nan))
 
     def fill(self, subjects: list[Subject], memory: float, work_dir: Path | None) -> Array:
         """Reduce those subjects whom `work_dir` does not hold yet; return everyone's row."""
         self.n_regions, rows = subjects[0].n_regions, np.arange(len(subjects))
-        widths = {"counts": 1, "edges": count_edges(self.n_regions), "variances": self.n_regions}
+        widths = {"counts": 2, "edges": count_edges(self.n_regions), "variances": self.n_regions}
         if self.reduction.smoothing:
             widths |= {f"smoothed {name}": widths[name] for name in ("edges", "variances")}
         if work_dir is not None:
@@ -79,7 +82,7 @@ class Store:
         parts = [waiting[batch] for batch in batches(len(waiting), 16)]
         tasks = [(rows[part], [subjects[i] for i in part]) for part in parts]
         self._run(partial(_reduce, self.reduction), self.tables, tasks, "Reading subjects")
-        self.n_samples = np.array(self.tables["counts"][:])[:, 0]
+        self.n_samples, self.n_independent = np.array(self.tables["counts"][:]).T
         self.observed = self.tables["variances"][:] > 0
         self.ids = np.full(len(self), "", dtype=object)
         self.ids[rows] = [subject.name for subject in subjects]
@@ -203,8 +206,8 @@ def _write(tables: dict[str, Table], rows: Array, blocks: dict[str, Array]) -> N
 def _reduce(reduction: Reduction, subjects: list[Subject]) -> dict[str, Array]:
     rows: dict[str, list[Any]] = defaultdict(list)
     for subject in subjects:
-        plain, smoothed = subject_covariance(subject, *reduction)
-        rows["counts"].append([plain.n_samples])
+        plain, smoothed, n_independent = subject_covariance(subject, *reduction)
+        rows["counts"].append([plain.n_samples, n_independent])
         for prefix, matrix in (("", plain.covariance), ("smoothed ", smoothed)):
             if matrix is not None:
                 rows[f"{prefix}edges"].append(to_edges(matrix))

@@ -12,7 +12,7 @@ from ..utils.checks import available_memory, check_number
 from .subjects import Subject
 
 # Raised whenever a stored value would come out differently, so that older stores are passed over.
-_STORE_VERSION = 2
+_STORE_VERSION = 3
 DEFAULT_MEMORY = 2**30
 
 

@@ -1,1 +1,1 @@
-"""Who is who: groups, confounds, sites, families and splits."""
+"""Who is who, and what is asked: the term, its model, confounds, families and splits."""

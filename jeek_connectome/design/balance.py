@@ -1,4 +1,4 @@
-"""Check whether the groups differ in anything but their connectivity."""
+"""Check whether the tested term goes with anything but connectivity."""
 
 import warnings
 
@@ -8,43 +8,70 @@ from scipy import stats
 
 from ..utils.checks import Array
 from .confounds import SITE
-from .subjects import Design
+from .contrast import estimable_contrasts
+from .model import Level, Model, choose_levels
+from .term import Pairs, varies_within
 
 _REMARKS = {
-    "scan length": (
-        "The tests allow for the noise that this adds, but a classifier can use it. Adjusting "
-        "for length does not help; cutting all scans to one length does."
-    ),
+    "scan length": "Length can bias connectivity, and a prediction can use it.",
     "missing regions": "Edges are compared in the subjects who have them, who may be atypical.",
 }
 
 
-def warn_if_confounded(design: Design, n_samples: Array, observed: Array) -> dict[str, float]:
-    """Test each confound, the scans' length and their missing regions against the groups."""
-    scans = {"scan length": n_samples, "missing regions": (~observed).sum(axis=1).astype(float)}
-    table = design.confounds.rename(columns={SITE: "site"}).assign(**scans)
+def warn_if_confounded(
+    model: Model, n_samples: Array, observed: Array, level: str = "auto"
+) -> dict[str, float]:
+    """Test each confound, the scans' length and their missing regions against the term."""
+    rows = np.flatnonzero(model.is_complete)
+    model, observed = model[rows], observed[rows]
+    scans = {"scan length": n_samples[rows], "missing regions": 1.0 * (~observed).sum(axis=1)}
+    table = model.design.confounds.rename(columns={SITE: "site"}).assign(**scans)
+    levels, cells = choose_levels(model, level), model.term.cell_codes()
+    are_plain_groups = model.term.groups and not any(own.is_within for own in levels.values())
     p_values = {}
     for name, column in table.items():
-        known = column.notna().to_numpy()
-        values, codes = column[known], design.codes[known]
-        if values.nunique() < 2 or len(np.unique(codes)) < 2:
+        if column.nunique() < 2:
             continue
-        remark = _REMARKS.get(name, "Adjusting for it also removes part of any true difference.")
-        if values.dtype.kind == "f":
-            p_value = stats.kruskal(*(values[codes == code] for code in np.unique(codes))).pvalue
-        else:
-            counts = pd.crosstab(values.to_numpy(), codes)
-            p_value = stats.chi2_contingency(counts).pvalue
-            if ((counts > 0).sum(axis=1) == 1).all():
-                remark = f"No {name} has more than one group, so the two cannot be told apart."
-        if name == "missing regions":  # the groups may lack as many regions, but other ones
-            p_value = min(2 * min(p_value, _least_region_p(design.codes, observed)), 1)
-        p_values[str(name)] = float(p_value)
+        p_value = groups_p(column, cells) if are_plain_groups else _term_p(column, model, levels)
+        if p_value is None:
+            continue
+        remark = _REMARKS.get(name, "Adjusting for it also removes part of any true effect.")
+        if are_plain_groups and name == "missing regions":
+            # The groups may lack as many regions, but other ones.
+            p_value = min(2 * min(p_value, _least_region_p(cells, observed)), 1)
+        elif are_plain_groups and column.dtype.kind != "f" and not varies_within(cells, column):
+            remark = f"No {name} has more than one group, so the two cannot be told apart."
+        p_values[str(name)] = p_value
         if p_value < (0.05 if name in ("site", "missing regions") else 0.01):
+            what = "Group" if model.term.groups else f"The term {model.term.name}"
             warnings.warn(
-                f"Group is confounded with {name} (p = {p_value:.2g}). {remark}", stacklevel=3
+                f"{what} is confounded with {name} (p = {p_value:.2g}). {remark}", stacklevel=3
             )
     return p_values
+
+
+def groups_p(column: pd.Series, codes: Array) -> float | None:
+    """Kruskal and Wallis's test of numbers, or the chi-squared test of categories."""
+    known = column.notna().to_numpy()
+    values, codes = column[known], codes[known]
+    if len(np.unique(codes)) < 2 or values.nunique() < 2:
+        return None
+    if values.dtype.kind == "f":
+        return float(stats.kruskal(*(values[codes == code] for code in np.unique(codes))).pvalue)
+    return float(stats.chi2_contingency(pd.crosstab(values.to_numpy(), codes)).pvalue)
+
+
+def _term_p(column: pd.Series, model: Model, levels: dict[Pairs, Level]) -> float | None:
+    """The robust score test of each contrast at its level, on each category; with Bonferroni's."""
+    known = column.notna().to_numpy()
+    values = np.c_[column[known]] if column.dtype.kind == "f" else pd.get_dummies(column[known])
+    values = stats.zscore(np.asarray(values, dtype=float))
+    z: list[float] = []
+    for contrast in estimable_contrasts(model.unadjusted, levels, known).values():
+        parts = contrast.regressor[:, None] * contrast.residuals(values)
+        spreads = np.linalg.norm(parts, axis=0)
+        z += list(parts.sum(axis=0)[spreads > 1e-9] / spreads[spreads > 1e-9])
+    return min(float(2 * len(z) * stats.norm.sf(np.abs(z).max())), 1.0) if z else None
 
 
 def _least_region_p(codes: Array, observed: Array) -> float:

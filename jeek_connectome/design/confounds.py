@@ -18,6 +18,10 @@ SITE = "(site)"
 _CHECKED = "jeek_connectome: checked"
 
 
+def column_name(name: Any) -> str:
+    return "site" if name == SITE else str(name)
+
+
 def confound_table(
     confounds: Any, sites: ArrayLike | None, n_subjects: int, warn: bool = True
 ) -> pd.DataFrame:
@@ -32,7 +36,7 @@ def confound_table(
             )
         is_checked = getattr(confounds, "attrs", {}).get(_CHECKED)
         for name, column in given.items():
-            table[name] = _typed(str(name), column)
+            table[name] = typed(str(name), column, "Confound")
             if is_checked:
                 continue
             if table[name].dtype.kind == "f":
@@ -82,14 +86,15 @@ def _as_text(column: pd.Series) -> pd.Series:
     return pd.Series(keys, dtype=object)
 
 
-def _typed(name: str, column: pd.Series) -> pd.Series:
+def typed(name: str, column: pd.Series, role: str) -> pd.Series:
+    """Floats for a quantity, and text for categories."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _as_text(column)
     numbers = pd.to_numeric(column, errors="coerce").astype(float)
     words = column[numbers.isna() & column.notna()]
     if 2 * sum(bool(WITH_UNIT.fullmatch(str(word))) for word in words) > column.notna().sum():
         raise ValueError(
-            f"Confound {name!r} holds numbers with units, such as "
+            f"{role} {name!r} holds numbers with units, such as "
             f"{listing(map(repr, words.unique()), 3)}. Give plain numbers in one unit, or declare "
             "it categorical."
         )
@@ -100,7 +105,7 @@ def _typed(name: str, column: pd.Series) -> pd.Series:
         return _as_text(column)
     if wrong := [*words, *numbers[np.isinf(numbers)]]:
         raise ValueError(
-            f"Confound {name!r} is numeric except for {listing(map(repr, wrong), 4)}. "
+            f"{role} {name!r} is numeric except for {listing(map(repr, wrong), 4)}. "
             "Correct these values, or leave them empty."
         )
     return numbers

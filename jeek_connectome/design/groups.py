@@ -1,11 +1,26 @@
 """Validate and number the subjects' groups."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
 from ..utils.checks import Array, listing
+from ..utils.names import region_key
+
+_CONTROL_NAME = re.compile(
+    r"0|false|no|absent|negative|-|pre|before|baseline|placebo|sham|con|nor|hs|ns|ct|co|nl|ref"
+    r"|(h|n|t|td|ho|hy|y|o|e)cs?|cn|cu|td|hvs?|nt|non?[ _-].+"
+    r"|(.*[ _-])?(controls?|ctrl|ctl|ctr|cntrl|healthy|normal|(neuro)?typical(ly)?|unaffected"
+    r"|unimpaired|comparison)([ _-].*)?|(healthy|normal)controls?"
+)
+
+
+def is_reference(group: object) -> bool:
+    """Whether a group is named like controls, or like a baseline."""
+    return bool(_CONTROL_NAME.fullmatch(region_key(group).removeprefix("ses-")))
 
 
 def check_column(name: str, values: ArrayLike, n_subjects: int) -> Array:
@@ -48,8 +63,8 @@ def encode_classes(y: ArrayLike | None, n_subjects: int) -> tuple[Array, Array]:
     if is_fractional or (has_many_levels and numbers.notna().all()):
         raise ValueError(
             f"Unknown label type: the groups take {len(classes)} values ({listing(classes, 4)}), "
-            "like a continuous score. This package compares groups. Give each subject's group, "
-            "or give the score as a confound."
+            "like a continuous score. Give each subject's group, or test the score itself with "
+            "--test or estimate_effect."
         )
     if len(classes) < 2:
         raise ValueError(

@@ -9,7 +9,11 @@ import pandas as pd
 from scipy import special
 
 from ..utils.checks import Array
+from .model import count_distinct
+from .splits import joined_labels
 from .subjects import Design
+
+SMALL_CATEGORY = 3
 
 
 def permutations(design: Design, count: int, rng: np.random.Generator) -> Array:
@@ -34,17 +38,36 @@ def permutations(design: Design, count: int, rng: np.random.Generator) -> Array:
     return orders
 
 
-def count_relabellings(design: Design) -> float:
-    """How many assignments of the groups a test can tell apart; very large counts are capped."""
-    first = np.unique(design.units * len(design.classes) + design.codes, return_index=True)[1]
-    blocks = design.units if design.is_paired else design.sites
+def sign_blocks(design: Design) -> Array:
+    """For each person or family, the one whose sign it takes in the wild bootstrap.
+
+    In a site of two, one residual is the other's negative, and in a site of three nearly so.
+    Independent signs would undo that, so such a site, or other category, shares one sign.
+    """
+    blocks = design.units
+    for _, column in design.confounds.items():
+        if column.dtype.kind != "f":
+            categories = pd.factorize(column, use_na_sentinel=False)[0]
+            is_small = count_distinct(design.units, categories) <= SMALL_CATEGORY
+            alone = categories.max(initial=0) + 1 + np.arange(len(design))
+            blocks = joined_labels(blocks, np.where(is_small, categories, alone))
+    leaders = np.arange(design.units.max(initial=0) + 1)
+    leaders[design.units] = pd.Series(design.units).groupby(blocks).transform("min")
+    return leaders
+
+
+def count_assignments(codes: Array, units: Array, blocks: Array | None, is_signed: bool) -> float:
+    """How many ways of dealing levels within blocks a test can tell apart, up to a cap."""
+    first = np.unique(units * (codes.max() + 1) + codes, return_index=True)[1]
     block = np.zeros_like(first) if blocks is None else pd.factorize(blocks[first])[0]
-    sizes = np.zeros((block.max() + 1, len(design.classes)), dtype=int)
-    np.add.at(sizes, (block, design.codes[first]), 1)
+    sizes = np.zeros((block.max() + 1, codes.max() + 1), dtype=int)
+    np.add.at(sizes, (block, codes[first]), 1)
     logarithm = special.gammaln(sizes.sum(axis=1) + 1).sum() - special.gammaln(sizes + 1).sum()
-    # Swapping two groups of equal sizes changes no two-sided statistic.
-    swaps = math.prod(map(math.factorial, Counter(map(tuple, sizes.T)).values()))
-    return max(round(math.exp(min(logarithm - math.log(swaps), 600))), 1) * 1.0
+    if not is_signed:
+        # Swapping two groups of equal sizes changes no two-sided statistic.
+        swaps = math.prod(map(math.factorial, Counter(map(tuple, sizes.T)).values()))
+        logarithm -= math.log(swaps)
+    return max(round(math.exp(min(logarithm, 600))), 1) * 1.0
 
 
 def relabellings(design: Design, count: int, rng: np.random.Generator) -> Array:
@@ -52,7 +75,7 @@ def relabellings(design: Design, count: int, rng: np.random.Generator) -> Array:
 
     Where each family has one group, families of any size exchange theirs.
     """
-    if (design.n_groups_in_unit > 1).any() or design.families is None:
+    if design.families is None or (count_distinct(design.codes, design.units) > 1).any():
         return design.codes[permutations(design, count, rng)]
     _, first, family = np.unique(design.units, return_index=True, return_inverse=True)
     people = replace(design[first], families=None)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
 
 from ..utils.checks import Array, check_count
@@ -21,6 +23,14 @@ def encode_families(families: ArrayLike | None, n_subjects: int) -> Array | None
     column = check_column("families", np.asarray(families, dtype=object), n_subjects)
     keys = [(i,) if pd.isna(name) else region_key(name) for i, name in enumerate(column)]
     return pd.factorize(pd.Series(keys, dtype=object))[0]
+
+
+def joined_labels(first: Array, second: Array) -> Array:
+    """Labels that two scans share if either labelling links them, even through other scans."""
+    offset = first.max(initial=0) + 1
+    size = offset + second.max(initial=0) + 1
+    links = sparse.csr_array((np.ones(len(first)), (first, offset + second)), (size, size))
+    return pd.factorize(connected_components(links, directed=False)[1][first])[0]
 
 
 def make_splits(

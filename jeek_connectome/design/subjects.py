@@ -1,6 +1,5 @@
 """What is known of each subject besides its series, validated once."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,28 +10,24 @@ from numpy.typing import ArrayLike
 
 from ..io.tables import as_cell, unify_spelling
 from ..utils.checks import Array
-from ..utils.names import group_index, region_key
+from ..utils.names import group_index
 from .confounds import as_arguments, confound_table, design_matrix
-from .groups import encode_classes
-from .splits import encode_families
+from .groups import encode_classes, is_reference
+from .splits import encode_families, joined_labels
 
-_CONTROL_NAME = re.compile(
-    r"0|false|no|absent|negative|-|pre|before|baseline|placebo|sham|con|nor|hs|ns|ct|co|nl|ref"
-    r"|(h|n|t|td|ho|hy|y|o|e)cs?|cn|cu|td|hvs?|nt|non?[ _-].+"
-    r"|(.*[ _-])?(controls?|ctrl|ctl|ctr|cntrl|healthy|normal|(neuro)?typical(ly)?|unaffected"
-    r"|unimpaired|comparison)([ _-].*)?|(healthy|normal)controls?"
-)
+EVERYONE = "all"
 
 
 @dataclass(frozen=True)
 class Design:
-    """The subjects' groups, confounds, sites and families."""
+    """The scans' groups, confounds, sites, families and people."""
 
     classes: Array
     codes: Array
     confounds: pd.DataFrame  # with the site
     sites: Array | None
-    families: Array | None
+    families: Array | None  # the people, if only those are known
+    people: Array | None = None  # if it is known whose scans these are, and someone has several
 
     @classmethod
     def check(
@@ -44,31 +39,43 @@ class Design:
         families: ArrayLike | None = None,
     ) -> "Design":
         classes, codes = encode_classes(y, n_subjects)
-        table = confound_table(confounds, sites, n_subjects)
-        names = None
+        design = cls.without_groups(n_subjects, confounds, sites, families)
+        return replace(design, classes=classes, codes=codes)
+
+    @classmethod
+    def without_groups(
+        cls,
+        n_subjects: int,
+        confounds: Any = None,
+        sites: ArrayLike | None = None,
+        families: ArrayLike | None = None,
+    ) -> "Design":
+        table, names = confound_table(confounds, sites, n_subjects), None
         if sites is not None:
-            cells = pd.Series(
-                [as_cell(site) or "(unknown)" for site in np.ravel(np.asarray(sites, object))]
-            )
-            names = unify_spelling(cells).to_numpy(dtype=str)
-        return cls(classes, codes, table, names, encode_families(families, n_subjects))
+            cells = [as_cell(site) or "(unknown)" for site in np.ravel(np.asarray(sites, object))]
+            names = unify_spelling(pd.Series(cells)).to_numpy(dtype=str)
+        kin = encode_families(families, n_subjects)
+        return cls(np.array([EVERYONE]), np.zeros(n_subjects, dtype=int), table, names, kin)
+
+    def with_people(self, people: ArrayLike) -> "Design":
+        """Knowing whose scan each is. A person's scans are always in one family."""
+        codes = np.asarray(encode_families(people, len(self)))
+        return replace(self, people=codes, families=joined_labels(self.units, codes))
 
     @property
     def units(self) -> Array:
-        """What is resampled as a whole: each subject's family, or the subject alone."""
+        """What is resampled as a whole: each scan's family, or the scan alone."""
         return np.arange(len(self.codes)) if self.families is None else self.families
 
     @property
-    def n_groups_in_unit(self) -> Array:
-        """For each subject, how many groups its family has."""
-        cells = np.unique(np.column_stack([self.units, self.codes]), axis=0)
-        return np.bincount(cells[:, 0])[self.units]
+    def unit(self) -> str:
+        """What the `units` are called."""
+        people = np.arange(len(self)) if self.people is None else self.people
+        return "people" if len(np.unique(people)) == len(np.unique(self.units)) else "families"
 
-    @cached_property
-    def is_paired(self) -> bool:
-        """Whether most families, or people with several scans, are in more than one group."""
-        first = np.unique(self.units, return_index=True)[1]
-        return bool(len(first)) and bool(np.mean(self.n_groups_in_unit[first] > 1) > 0.5)
+    def blocks(self, unit: str) -> Array:
+        """Each scan's number among the "people" or the "families"."""
+        return self.people if unit == "people" and self.people is not None else self.units
 
     @cached_property
     def terms(self) -> Array:
@@ -99,14 +106,11 @@ class Design:
             confounds=self.confounds.iloc[rows],
             sites=None if self.sites is None else self.sites[rows],
             families=None if self.families is None else self.families[rows],
+            people=None if self.people is None else self.people[rows],
         )
 
     def positive(self, name: Any = None) -> int:
         """The group that sensitivity refers to: `name`, or the first not named as a control."""
         if name is not None:
             return group_index(self.classes, name)
-        is_control = [
-            bool(_CONTROL_NAME.fullmatch(region_key(group).removeprefix("ses-")))
-            for group in self.classes
-        ]
-        return int(np.argmin(is_control))
+        return int(np.argmin(list(map(is_reference, self.classes))))

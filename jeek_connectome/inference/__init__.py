@@ -1,1 +1,1 @@
-"""Tests of group differences: the linear model, its null, and the corrections."""
+"""Tests of a term: the statistics, their nulls, and the corrections."""

@@ -21,8 +21,10 @@ def tested_solution(
     """
     edges, shared = comparison.edges, common.precisions[0]
     deviations, counts = np.zeros((2, len(groups), len(edges)))
-    for pair in combinations(range(len(groups)), 2):
-        difference = edges["difference" + pair_ending(groups, pair)].to_numpy()
+    pairs = list(combinations(range(len(groups)), 2))
+    for pair in pairs:
+        label = " vs ".join(str(groups[k]) for k in pair)
+        difference = edges["difference" + pair_ending(len(pairs), label)].to_numpy()
         deviations[list(pair)] += np.outer([1, -1], np.nan_to_num(difference))
         counts[list(pair)] += ~np.isnan(difference)
     deviations *= (edges["q_fdr"] <= fdr).to_numpy() / (counts + 1)

@@ -1,47 +1,89 @@
-"""How large the differences are: the groups' means, and effect sizes with their intervals."""
+"""How large the effects are: the cells' means, and effect sizes with their intervals."""
 
 from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import brentq
 
-from ..design.subjects import Design
+from ..design.contrast import Contrast, Estimate
+from ..design.model import Level, Model, make_cells
+from ..design.term import Pairs
 from ..utils.checks import Array
-from ..utils.regression import orthonormal_basis
-from .contrast import Estimate, make_cells
+from ..utils.regression import orthonormal_basis, project_out
 
-EFFECTS = ("difference", "effect_size", "effect_size_low", "effect_size_high", "effect_size_error")
+POWER = 0.8
 
 
-def describe_edges(
-    design: Design,
-    present: Array,
-    values: Array,
-    estimates: dict[tuple[int, int], tuple[Estimate, float]],
-) -> dict[tuple[str, Any], Array]:
-    """Columns for edges that the same scans have, keyed by name and by group or pair of groups.
+class EffectSizes:
+    """Describes edges that the same scans have.
 
-    `estimates` holds each pair's estimate and its degrees of freedom. The effect size is Hedges' g:
-    the adjusted difference over the root of the two groups' mean variance, which is that between
-    people, after the confounds, in a paired design too.
+    The effect size is Hedges' g: the contrast, per standard deviation of any score, over the root
+    of its cells' mean variance. That variance is the one between people, after the confounds, in
+    a contrast within people too.
     """
-    cells = make_cells(design, present)
-    members = (cells.codes == np.arange(len(design.classes))[:, None]).astype(float)
-    sizes, rows = members.sum(axis=1), cells.from_scans @ values
-    columns: dict[tuple[str, Any], Array] = {}
-    for code, (size, total) in enumerate(zip(sizes, members @ rows, strict=True)):
-        columns["n", code] = np.full(len(total), size)
-        columns["mean", code] = total / (size or np.nan)
-    basis = orthonormal_basis(np.column_stack([members.T, cells.confounds]))
-    freedoms = np.maximum(members @ (1 - np.square(basis).sum(axis=1)), 1e-9)
-    rows -= basis @ (basis.T @ rows)
-    variances = members @ np.square(rows, out=rows) / freedoms[:, None]
-    for pair, ((difference, error, _), error_freedom) in estimates.items():
-        spread = np.sqrt(np.maximum(variances[list(pair)].mean(axis=0), 1e-24))
-        freedom = max(4 / (1 / freedoms[list(pair)]).sum() / (1 + design.is_paired), 2)
-        correction = 1 - 3 / (4 * freedom - 1)
-        size, error = correction * difference / spread, correction * error / spread
-        reach = stats.t.isf(0.025, error_freedom) * np.sqrt(error**2 + size**2 / (2 * freedom))
-        found = (difference, size, size - reach, size + reach, error)
-        columns |= {(name, pair): column for name, column in zip(EFFECTS, found, strict=True)}
-    return columns
+
+    def __init__(
+        self,
+        model: Model,
+        levels: dict[Pairs, Level],
+        contrasts: dict[Pairs, Contrast],
+        present: Array,
+    ) -> None:
+        self.term, self.levels, self.contrasts = model.term, levels, contrasts
+        cells = make_cells(model, model.design.units, present)
+        self.from_scans = cells.from_scans
+        self.members = cells.columns[:, : len(self.term.cells)].T
+        self.basis = orthonormal_basis(np.hstack([cells.columns, cells.confounds]))
+        self.freedoms = np.maximum(self.members @ (1 - np.square(self.basis).sum(axis=1)), 1e-9)
+        self.unit = np.prod([score.spread for score in self.term.scores])
+
+    def columns(
+        self, values: Array, estimates: dict[Pairs, Estimate]
+    ) -> dict[tuple[str, Any], Array]:
+        """Keyed by a name, and by a cell's position or a contrast."""
+        rows = self.from_scans @ values
+        columns: dict[tuple[str, Any], Array] = {}
+        for cell, total in enumerate(self.members @ rows):
+            size = self.members[cell].sum()
+            columns["n", cell] = np.full(len(total), size)
+            columns["mean", cell] = total / (size or np.nan)
+        variances = self.members @ np.square(project_out(self.basis, rows)) / self.freedoms[:, None]
+        for pairs, (difference, error, _) in estimates.items():
+            compared = self.term.cell_signs(pairs) != 0
+            variance = np.maximum(variances[compared].mean(axis=0), 1e-24)
+            freedom = compared.sum() ** 2 / (1 / self.freedoms[compared]).sum()
+            # The same people's cells are not independent: count them as one.
+            freedom = max(freedom / (1 + self.levels[pairs].is_within), 2)
+            scale = (1 - 3 / (4 * freedom - 1)) / np.sqrt(variance)
+            size = scale * difference
+            reach = np.sqrt((scale * error) ** 2 + size**2 / (2 * freedom))
+            reach *= stats.t.isf(0.025, self.contrasts[pairs].freedom)
+            found = {
+                "difference": difference / self.unit,
+                "effect_size": size,
+                "effect_size_low": size - reach,
+                "effect_size_high": size + reach,
+                "error_variance": error**2,
+                "variance": variance,
+            }
+            columns |= {(name, pairs): column for name, column in found.items()}
+        return columns
+
+
+def detectable_effect(
+    effects: dict[tuple[str, Any], Array], pairs: Pairs, critical_t: float, freedom: float
+) -> float:
+    """The true effect size at which a typical edge passes `critical_t` with the usual power."""
+    sizes = np.nansum([column for (name, _), column in effects.items() if name == "n"], axis=0)
+    tested = ~np.isnan(effects["variance", pairs])
+    typical = tested & (sizes == sizes[tested].max())
+    # A ratio of means, since one edge's own ratio is biased in a small cohort.
+    errors, variances = (effects[name, pairs][typical] for name in ("error_variance", "variance"))
+
+    def lack_of_power(shift: float) -> float:
+        # Where SciPy's series fails, far in a tail, the power is plainly 1.
+        return POWER - np.nan_to_num(stats.nct.sf(critical_t, freedom, shift), nan=1)
+
+    shift = brentq(lack_of_power, -10, 3 * critical_t + 10)
+    return float(shift * np.sqrt(errors.mean() / variances.mean()))

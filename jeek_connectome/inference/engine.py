@@ -10,44 +10,49 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..connectomes.arrays import EdgeValues
-from ..design.subjects import Design
+from ..design.contrast import Contrast, estimable_contrasts
+from ..design.term import Pairs
 from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
-from .contrast import estimable_contrasts
-from .effects import describe_edges
-from .nulls import Draws, Permutation, WildBootstrap
-from .ranking import Ladder
+from .effects import EffectSizes
+from .options import Inference
+from .scope import Scope
+from .statistics import Block, Pooled, Robust, WildBootstrap
 
 _TASK_EDGES = 2560
 
 
-class Supra(NamedTuple):
-    """The edges past the threshold that forms components."""
+class Task(NamedTuple):
+    present: Array  # the scans that have all of the edges
+    edges: Array
+
+
+class Suprathreshold(NamedTuple):
+    """The edges past the threshold that forms components, in any draw."""
 
     draws: Array
     edges: Array
     is_positive: Array
-    excess: Array
+    excess: Array  # of the root of chi2 over that of the threshold
 
 
 class Observed(NamedTuple):
     """The cohort's own statistics. An edge that could not be tested has NaN."""
 
-    statistic: Array  # t, or F for more than two groups
-    strength: Array
-    energy: Array  # of all edges, then of each pair of networks
-    supra: Supra
+    statistic: Array  # t, or F for several contrasts
+    chi2: Array  # negative against the direction of a one-sided test
+    of_sets: Array  # (n_sets,)
+    suprathreshold: Suprathreshold
     effects: dict[tuple[str, Any], Array]
 
 
 class Null(NamedTuple):
     """One entry per draw, except the counts, which are per edge and summed over the draws."""
 
-    largest: Array
-    energy: Array
-    supra: Supra
-    own_counts: Array  # the draws in which this edge reaches its observed strength
+    largest: Array  # chi2
+    of_sets: Array  # (n_draws, n_sets)
+    suprathreshold: Suprathreshold
+    own_counts: Array  # the draws in which this edge reaches its observed chi2
     pooled_counts: Array  # the same, of any edge
 
 
@@ -55,31 +60,44 @@ class Null(NamedTuple):
 class Problem:
     """What every block of edges shares."""
 
-    values: EdgeValues
-    is_bounded: bool  # a correlation of some kind, to be Fisher-transformed
-    design: Design
+    scope: Scope
+    tests: Inference
     sets: sparse.csr_array  # (n_edges, n_sets)
-    null: type[WildBootstrap] | type[Permutation]
     draws: Array  # signs or orders, (n_draws, n_units)
-    forming_p: float
+    threshold: float | None  # the chi2 that forms components, if not that of `tests.forming_p`
+
+    def contrasts(self, task: Task) -> dict[Pairs, Contrast]:
+        return estimable_contrasts(self.scope.model, self.scope.levels, task.present)
+
+    def statistic(self, task: Task, contrasts: dict[Pairs, Contrast]) -> Robust | Pooled:
+        model, side = self.scope.model, self.tests.side
+        if self.scope.is_pooled:
+            return Pooled(model, task.present, side, None)
+        return Robust(list(contrasts.values()), len(model.term.contrasts) == 1, side)
+
+    def forming_chi2(self, statistic: Robust | Pooled, contrasts: dict[Pairs, Contrast]) -> float:
+        if self.threshold is not None:
+            return self.threshold
+        vectors = list(map(self.scope.model.term.cell_signs, contrasts))
+        two_sided_p = self.tests.forming_p * (2 if self.tests.side else 1)
+        return statistic.threshold(two_sided_p, int(np.linalg.matrix_rank(np.array(vectors))))
+
+    def sets_of(self, task: Task) -> tuple[Array, sparse.csr_array]:
+        """The sets that a task's edges belong to, and the memberships (n_edges, n_used)."""
+        members = self.sets[task.edges]
+        used = np.unique(members.indices)
+        return used, members[:, used]
 
     def blocks(
-        self, present: Array, edges: Array, size: int, dtype: str
-    ) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """Yield edges, their values, their memberships, and the sets that those stand for."""
-        values = self.values.take(present)
-        for batch in batches(len(edges), max(32, min(size, 2**22 // len(values)))):
-            block, members = (
-                values.read(edges[batch]).astype(dtype, copy=False),
-                self.sets[edges[batch]].toarray(),
-            )
-            used = np.flatnonzero(members.any(axis=0))
-            yield (
-                edges[batch],
-                fisher_z(block) if self.is_bounded else block,
-                members[:, used].astype(dtype),
-                used,
-            )
+        self, task: Task, members: sparse.csr_array, size: int, dtype: str
+    ) -> Iterator[tuple[Array, Array, sparse.csr_array]]:
+        """Yield edges, their values (n_scans, n_edges), and their sets (n_used, n_edges)."""
+        values = self.scope.values.take(task.present)
+        for batch in batches(len(task.edges), max(32, min(size, 2**22 // len(values)))):
+            block = values.read(task.edges[batch]).astype(dtype, copy=False)
+            # All measures but the logarithm are correlations of some kind.
+            block = block if self.tests.kind == "log" else fisher_z(block)
+            yield task.edges[batch], block, members[batch].T.tocsr()
 
 
 def fisher_z(values: Array) -> Array:
@@ -89,7 +107,7 @@ def fisher_z(values: Array) -> Array:
     return np.multiply(np.log(ratio, out=ratio), 0.5, out=values)
 
 
-def edge_tasks(has_region: Array, n_draws: int = 1) -> list[tuple[Array, Array]]:
+def edge_tasks(has_region: Array, n_draws: int = 1) -> list[Task]:
     """Runs of edges, each with the subjects who have every one of them."""
     patterns, kind = np.unique(has_region.T, axis=0, return_inverse=True)
     low, high = np.sort(kind.ravel()[np.array(np.tril_indices(has_region.shape[1], -1))], axis=0)
@@ -100,103 +118,123 @@ def edge_tasks(has_region: Array, n_draws: int = 1) -> list[tuple[Array, Array]]
     tasks, size = [], int(np.clip(2**23 // n_draws, 32, _TASK_EDGES))
     for pattern, parts in alike.items():
         edges, present = np.sort(np.concatenate(parts)), np.frombuffer(pattern, dtype=bool)
-        tasks += [(present, edges[batch]) for batch in batches(len(edges), size) if present.any()]
+        if present.any():
+            tasks += [Task(present, edges[batch]) for batch in batches(len(edges), size)]
     return tasks
 
 
-def observe(problem: Problem, tasks: list[tuple[Array, Array]], n_jobs: int | None) -> Observed:
+def observe(problem: Problem, tasks: list[Task]) -> Observed:
     n_edges, n_sets = problem.sets.shape
-    statistic, strength = np.full((2, n_edges), np.nan)
-    effects: dict[tuple[str, Any], Array] = defaultdict(partial(np.full, n_edges, np.nan))
-    energy, supra = np.zeros(n_sets), []
-    is_brief = len(problem.values) * n_edges < 2**21  # sooner done than workers are started
-    for blocks in parallel_map(_observe, problem, tasks, 1 if is_brief else n_jobs):
-        for edges, used, described, tested in blocks:
-            for key, column in described.items():
-                effects[key][edges] = column
-            if tested:
-                statistic[edges], strength[edges] = tested[0], tested[1].strength[0]
-                energy[used] += tested[1].energy[0]
-                supra.append(tested[2])
-    return Observed(statistic, strength, energy, _joined(supra), dict(effects))
+    columns: dict[tuple[str, Any], Array] = defaultdict(partial(np.full, n_edges, np.nan))
+    of_sets, passed = np.zeros(n_sets), []
+    is_brief = len(problem.scope.values) * n_edges < 2**21  # sooner done than workers are started
+    parts = parallel_map(_observe, problem, tasks, 1 if is_brief else problem.tests.n_jobs)
+    for task, (own_columns, used, own_sets, own_passed) in zip(tasks, parts, strict=True):
+        for key, column in own_columns.items():
+            columns[key][task.edges] = column
+        of_sets[used] += own_sets
+        passed += own_passed
+    statistic, chi2 = columns["statistic", None], columns["chi2", None]
+    return Observed(statistic, chi2, of_sets, _joined(passed), dict(columns))
 
 
-def _observe(problem: Problem, task: tuple[Array, Array]) -> list[tuple[Any, ...]]:
-    design, present, results = problem.design, task[0], []
-    contrasts = estimable_contrasts(design, present)
-    model = (
-        problem.null(design, present, [*contrasts.values()], problem.draws[:1])
-        if contrasts
-        else None
-    )
-    for edges, values, members, used in problem.blocks(*task, size=512, dtype="float64"):
-        estimates = {pair: (c.estimate(values), c.freedom) for pair, c in contrasts.items()}
-        tested = None
-        if model:
-            statistic, own = model.observe(
-                values, members, [found for found, _ in estimates.values()]
-            )
-            tested = statistic, own, _supra(own, edges, model.forming_level(problem.forming_p))
-        results.append((edges, used, describe_edges(design, present, values, estimates), tested))
-    return results
+def _observe(
+    problem: Problem, task: Task
+) -> tuple[dict[tuple[str, Any], Array], Array, Array, list[Suprathreshold]]:
+    contrasts, (used, members) = problem.contrasts(task), problem.sets_of(task)
+    effect_sizes = EffectSizes(problem.scope.model, problem.scope.levels, contrasts, task.present)
+    statistic = problem.statistic(task, contrasts) if contrasts else None
+    threshold = problem.forming_chi2(statistic, contrasts) if statistic else np.inf
+    columns, passed = defaultdict(list), []
+    sums: list[Array] = []
+    for edges, values, sets in problem.blocks(task, members, 512, "float64"):
+        estimates = {pairs: contrast.estimate(values) for pairs, contrast in contrasts.items()}
+        found = effect_sizes.columns(values, estimates)
+        if statistic:
+            found["statistic", None], block = statistic.observe(values, [*estimates.values()], sets)
+            chi2 = _directed(block, problem.tests.side)
+            found["chi2", None], sums = chi2[:, 0], _added(sums, block.sums)
+            passed.append(_suprathreshold(chi2, block.is_positive, edges, threshold))
+        for key, column in found.items():
+            columns[key].append(column)
+    of_sets = statistic.of_sets(sums)[0] if statistic else np.zeros(len(used))
+    return {key: np.concatenate(parts) for key, parts in columns.items()}, used, of_sets, passed
 
 
-def draw_null(
-    problem: Problem,
-    tasks: list[tuple[Array, Array]],
-    observed: Observed,
-    n_jobs: int | None,
-    progress: str | None,
-) -> Null:
-    floors = just_below(np.nan_to_num(observed.strength, nan=0))
+def draw_null(problem: Problem, tasks: list[Task], observed: Observed) -> Null:
+    tests, n_draws = problem.tests, len(problem.draws)
+    dtype = (Pooled if problem.scope.is_pooled else WildBootstrap).dtype
+    floors = just_below(np.nan_to_num(observed.chi2, nan=0)).astype(dtype)
     order = np.argsort(floors)
-    tasks = [task for task in tasks if not np.isnan(observed.strength[task[1][0]])]
-    n_draws, supra = len(problem.draws), []
-    largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
-    own_counts, pooled_counts = np.zeros((2, len(floors)), dtype=np.int64)
-    floors = floors.astype(problem.null.dtype)
-    shared = (problem, floors, Ladder(floors))
-    for task, part in zip(tasks, parallel_map(_draw, shared, tasks, n_jobs, progress), strict=True):
+    tasks = [task for task in tasks if not np.isnan(observed.chi2[task.edges[0]])]
+    largest, of_sets = np.full(n_draws, -np.inf), np.zeros((n_draws, problem.sets.shape[1]))
+    (own_counts, pooled_counts), passed = np.zeros((2, len(floors)), dtype=np.int64), []
+    progress = f"Testing {tests.kind}" if tests.verbose else None
+    parts = parallel_map(_draw, (problem, floors, floors[order]), tasks, tests.n_jobs, progress)
+    for task, (used, part) in zip(tasks, parts, strict=True):
         np.maximum(largest, part.largest, out=largest)
-        energy += part.energy
-        supra.append(part.supra)
-        own_counts[task[1]] = part.own_counts
+        of_sets[:, used] += part.of_sets
+        passed.append(part.suprathreshold)
+        own_counts[task.edges] = part.own_counts
         pooled_counts[order] += part.pooled_counts
-    return Null(largest, energy, _joined(supra), own_counts, pooled_counts)
+    return Null(largest, of_sets, _joined(passed), own_counts, pooled_counts)
 
 
-def _draw(shared: tuple[Problem, Array, Ladder], task: tuple[Array, Array]) -> Null:
-    problem, floors, ladder = shared
-    contrasts = list(estimable_contrasts(problem.design, task[0]).values())
-    model = problem.null(problem.design, task[0], contrasts, problem.draws)
-    level, n_draws = model.forming_level(problem.forming_p), len(problem.draws)
-    largest, energy = np.zeros(n_draws), np.zeros((n_draws, problem.sets.shape[1]))
-    supra, own_counts, on_rung = [], [], np.zeros(len(floors) + 1, np.int64)
-    for edges, values, members, used in problem.blocks(*task, 2**18 // n_draws, model.dtype):
-        draws = model.draw(values, members)
-        strength = draws.strength
-        np.maximum(largest, strength.max(axis=1), out=largest)
-        energy[:, used] += draws.energy
-        supra.append(_supra(draws, edges, level))
-        own_counts.append((strength >= floors[edges]).sum(axis=0, dtype=np.int32))
-        on_rung += np.bincount(ladder.rungs(strength.ravel()), minlength=len(on_rung))
-    pooled_counts = on_rung[:0:-1].cumsum()[::-1]
-    return Null(largest, energy, _joined(supra), np.concatenate(own_counts), pooled_counts)
-
-
-def _supra(draws: Draws, edges: Array, level: float) -> Supra:
-    where = np.divmod(np.flatnonzero(draws.strength > level), len(edges))
-    is_positive = (
-        np.ones(len(where[0]), bool) if draws.is_positive is None else draws.is_positive[where]
+def _draw(shared: tuple[Problem, Array, Array], task: Task) -> tuple[Array, Null]:
+    problem, floors, sorted_floors = shared
+    contrasts, (used, members) = problem.contrasts(task), problem.sets_of(task)
+    statistic, side, n_draws = (
+        problem.statistic(task, contrasts),
+        problem.tests.side,
+        len(problem.draws),
     )
-    return Supra(
-        where[0], edges[where[1]], is_positive, np.sqrt(draws.strength[where]) - np.sqrt(level)
+    threshold = problem.forming_chi2(statistic, contrasts)
+    null: WildBootstrap | Pooled
+    if isinstance(statistic, Robust):
+        null = WildBootstrap(statistic, problem.draws)
+    else:
+        null = Pooled(problem.scope.model, task.present, side, problem.draws)
+    largest, pooled_counts = np.full(n_draws, -np.inf), np.zeros(len(floors), np.int64)
+    passed, own_counts = [], []
+    sums: list[Array] = []
+    for edges, values, sets in problem.blocks(task, members, 2**18 // n_draws, null.dtype):
+        block = null.block(values, sets)
+        chi2, sums = _directed(block, side), _added(sums, block.sums)
+        np.maximum(largest, chi2.max(axis=0), out=largest)
+        passed.append(_suprathreshold(chi2, block.is_positive, edges, threshold))
+        own_counts.append((chi2 >= floors[edges, None]).sum(axis=1, dtype=np.int32))
+        pooled_counts += chi2.size - np.searchsorted(np.sort(chi2, axis=None), sorted_floors)
+    return used, Null(
+        largest, null.of_sets(sums), _joined(passed), np.concatenate(own_counts), pooled_counts
     )
 
 
-def _joined(parts: list[Supra]) -> Supra:
-    nothing = Supra(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool), np.zeros(0))
-    return Supra._make(map(np.concatenate, zip(nothing, *parts, strict=True)))
+def _directed(block: Block, side: int) -> Array:
+    return (
+        np.where(block.is_positive == (side > 0), block.chi2, -block.chi2) if side else block.chi2
+    )
+
+
+def _added(totals: list[Array], sums: list[Array]) -> list[Array]:
+    return list(map(np.add, totals, sums)) if totals else sums
+
+
+def _suprathreshold(
+    chi2: Array, is_positive: Array | None, edges: Array, threshold: float
+) -> Suprathreshold:
+    places = np.flatnonzero(chi2 > threshold)
+    rows, draws = np.divmod(places, chi2.shape[1])
+    return Suprathreshold(
+        draws.astype(np.int32),
+        edges[rows].astype(np.int32),
+        np.ones(len(places), bool) if is_positive is None else is_positive.take(places),
+        np.sqrt(chi2.take(places)) - np.sqrt(threshold),
+    )
+
+
+def _joined(parts: list[Suprathreshold]) -> Suprathreshold:
+    nothing = Suprathreshold(*(np.zeros(0, kind) for kind in (np.int32, np.int32, bool, float)))
+    return Suprathreshold._make(map(np.concatenate, zip(nothing, *parts, strict=True)))
 
 
 def just_below(values: Array) -> Array:

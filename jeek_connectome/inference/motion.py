@@ -1,6 +1,6 @@
 """How strongly connectivity follows head motion."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -8,24 +8,38 @@ from scipy import stats
 from ..connectomes.container import Connectomes, edge_values
 from ..connectomes.measures import Measure
 from ..design.confounds import SITE, design_matrix
-from ..design.subjects import Design
+from ..design.model import Model
 from ..utils.checks import Array
 from ..utils.edges import edge_regions
 from ..utils.regression import orthonormal_basis, project_out
 from .engine import edge_tasks, fisher_z
-from .scope import LEVEL
+from .options import LEVEL
+
+
+class MotionDependence(NamedTuple):
+    r: Array  # each edge's correlation with motion
+    n_subjects: int
+    median_absolute_r: float
+    share_significant: float
+    length_dependence: float | None  # the rank correlation of r with the edges' lengths
+
+    def summary(self) -> dict[str, float | None]:
+        return {name: value for name, value in self._asdict().items() if name != "r"}
 
 
 def motion_dependence(
-    connectomes: Connectomes, design: Design, motion: Array, kind: str
-) -> tuple[dict[str, Any], Array]:
-    """Each edge's correlation with motion, within group and site, and a summary of them."""
-    known = np.isfinite(motion)
-    sites = design_matrix(design.confounds.filter([SITE]))
-    nuisance = np.column_stack([design.codes[:, None] == np.arange(len(design.classes)), sites])
+    connectomes: Connectomes, model: Model, motion: Array, kind: str
+) -> MotionDependence:
+    """Each edge's correlation with motion, given the term and the site."""
+    rows = np.flatnonzero(model.is_complete & np.isfinite(motion))
+    if not len(rows):
+        raise ValueError("The motion column is blank.")
+    connectomes, model, motion = connectomes[rows], model[rows], motion[rows]
+    sites = design_matrix(model.design.confounds.filter([SITE]))
+    nuisance = np.column_stack([model.term.columns(), sites])
     values = edge_values(connectomes, Measure(kind))
     r, p = np.full((2, values.n_edges), np.nan)
-    for present, edges in edge_tasks(connectomes.observed & known[:, None]):
+    for present, edges in edge_tasks(connectomes.observed):
         basis = orthonormal_basis(nuisance[present])
         moved, freedom = project_out(basis, motion[present]), present.sum() - basis.shape[1] - 1
         if freedom < 2 or np.linalg.norm(moved) <= 1e-9 * np.linalg.norm(motion[present]):
@@ -36,15 +50,11 @@ def motion_dependence(
             r[columns] = moved @ residuals / np.maximum(lengths, 1e-30)
             p[columns] = stats.beta.sf(r[columns] ** 2, 0.5, freedom / 2)
     if not (tested := ~np.isnan(r)).any():
-        raise ValueError("The motion column is blank, or does not vary within groups and sites.")
-    summary: dict[str, Any] = {
-        "n_subjects": int(known.sum()),
-        "median_absolute_r": float(np.median(np.abs(r[tested]))),
-        "share_significant": float(np.mean(p[tested] <= LEVEL)),
-        "length_dependence": None,
-    }
+        raise ValueError("The motion column does not vary within groups and sites.")
+    by_length = None
     if (coords := connectomes.atlas.coords) is not None and tested.sum() > 2:
         first, second = edge_regions(np.flatnonzero(tested))
         lengths = np.linalg.norm(coords[first] - coords[second], axis=1)
-        summary["length_dependence"] = float(stats.spearmanr(lengths, r[tested]).statistic)
-    return summary, r
+        by_length = float(stats.spearmanr(lengths, r[tested]).statistic)
+    typical, share = float(np.median(np.abs(r[tested]))), float(np.mean(p[tested] <= LEVEL))
+    return MotionDependence(r, len(rows), typical, share, by_length)

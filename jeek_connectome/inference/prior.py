@@ -1,41 +1,60 @@
 """Weights for the tests of direct connections, from JEEK's network of all subjects."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..connectomes.container import Connectomes
-from ..connectomes.pooling import pool
+from ..connectomes.covariance import SampleCovariance
+from ..connectomes.pooling import pool_everyone
 from ..networks.fitting import KnowledgeWeights, solve_path
 from ..solver.edges import Solution
 from ..utils.checks import Array, check_number
 from ..utils.edges import to_edges
+from .sampling import Sampling, independent_samples
 
 # Multiples of the density at which that network is drawn: 2%, 8% and 24% by default.
 _DENSITY_STEPS = (0.25, 1, 3)
 
 
-def pooled_networks(
-    model: Any, connectomes: Connectomes, weights: KnowledgeWeights, **grid: Any
-) -> Iterator[Solution]:
-    """One network for all subjects at each penalty, which no label reaches."""
-    everyone = pool(connectomes, np.zeros(len(connectomes), dtype=int), model.pooling)
-    if weights.individual is not None and weights.shared is not None:
-        # An edge is as likely as the group or the shared part that favours it most makes it.
-        lowest = np.minimum(
-            weights.individual.reshape(-1, *weights.shared.shape).min(axis=0), weights.shared
-        )
-        weights = KnowledgeWeights(weights.knowledge, lowest, lowest)
-    return solve_path(everyone, weights, shared_penalty=1, threshold=model.threshold, **grid)
+class EdgePrior(NamedTuple):
+    weights: Array  # of mean 1, (n_edges,)
+    network: Solution  # of all subjects, at the model's density or penalty
 
 
-def prior_weights(model: Any, connectomes: Connectomes, weights: KnowledgeWeights) -> Array:
-    """Weights of mean 1: one share is spread over all edges, and one over each density's."""
+def edge_prior(model: Any, everyone: SampleCovariance, knowledge: KnowledgeWeights) -> EdgePrior:
+    """One share of the weight is spread over all edges, and one over each density's network."""
     density = check_number("density", model.density, 0, 1)
     densities = [min(step * density, 1) for step in _DENSITY_STEPS]
-    path = pooled_networks(model, connectomes, weights, densities=densities)
+    path = _pooled_networks(model, everyone, knowledge, densities=densities)
     kept = [to_edges(solution.precisions[0]) != 0 for solution in path]
-    return np.mean(
-        [np.ones(len(kept[0])), *(edges / edges.mean() for edges in kept if edges.any())], axis=0
+    shares = [np.ones(len(kept[0])), *(edges / edges.mean() for edges in kept if edges.any())]
+    network = path[_DENSITY_STEPS.index(1)]
+    if model.alpha is not None:
+        (network,) = _pooled_networks(model, everyone, knowledge, alphas=[model.alpha])
+    return EdgePrior(np.mean(shares, axis=0), network)
+
+
+def _pooled_networks(
+    model: Any, everyone: SampleCovariance, knowledge: KnowledgeWeights, **grid: Any
+) -> list[Solution]:
+    """One network for all subjects at each penalty, which no label reaches."""
+    if knowledge.individual is not None and knowledge.shared is not None:
+        # An edge is as likely as the group or the shared part that favours it most makes it.
+        individual = knowledge.individual.reshape(-1, *knowledge.shared.shape).min(axis=0)
+        lowest = np.minimum(individual, knowledge.shared)
+        knowledge = KnowledgeWeights(knowledge.knowledge, lowest, lowest)
+    return list(
+        solve_path(everyone, knowledge, shared_penalty=1, threshold=model.threshold, **grid)
     )
+
+
+def pool_for_prior(model: Any, connectomes: Connectomes, sampling: Sampling) -> SampleCovariance:
+    """Everyone's covariance, which must say nothing of the tested effect.
+
+    A mean is independent of a difference only if it weighs subjects by their precision. So where
+    noise goes with the term, they are weighed by their effective length.
+    """
+    if sampling.autocorrelation:
+        return pool_everyone(connectomes, independent_samples(connectomes))
+    return pool_everyone(connectomes, "samples" if sampling.length else model.pooling)

@@ -1,71 +1,105 @@
-"""Decide who and what a comparison can use, and whether it can be made at all."""
+"""Decide who and what the tests can use, and which contrasts can be tested at all."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..connectomes.container import Connectomes
-from ..connectomes.measures import PARTIAL, PARTIAL_RIDGE, Measure, effective_ridge
-from ..design.confounds import SITE
-from ..design.resampling import count_relabellings
-from ..design.subjects import Design
+from ..connectomes.arrays import EdgeValues
+from ..connectomes.container import Connectomes, edge_values
+from ..connectomes.measures import PARTIAL, Measure
+from ..design.confounds import column_name
+from ..design.contrast import Contrast, estimable_contrasts
+from ..design.model import Level, Model, choose_levels, count_distinct
+from ..design.resampling import count_assignments, sign_blocks
+from ..design.term import Pairs, varies_within
 from ..utils.checks import Array, listing
-from ..utils.edges import to_correlation
-from .contrast import estimable_contrasts
+from .options import LEVEL, Inference
+from .sampling import Sampling, compare_sampling, ridge_of_short_scans
 
 # At most this share of the subjects, or one, is left out so that a region can be conditioned on.
 COVERAGE_LOSS = 0.01
-LEVEL = 0.05
+UNPAIRED = "has no scan to be paired with"
 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """The subjects and the measure of one comparison."""
+    """The scans, the model and the measure of one set of tests."""
 
-    connectomes: Connectomes
-    design: Design  # with only the confounds that adjust something
+    rows: Array  # among the scans that were given
+    model: Model  # with only the confounds that adjust something
+    levels: dict[Pairs, Level]
+    contrasts: dict[Pairs, Contrast]  # those that can be estimated
+    is_pooled: bool
     measure: Measure
-    has_region: Array  # (n_subjects, n_regions): whose values count on which regions' edges
+    values: EdgeValues
+    has_region: Array  # (n_scans, n_regions): whose values count on which regions' edges
+    sampling: Sampling
     left_out: dict[str, str]
 
+    @property
+    def is_paired(self) -> bool:
+        return all(level.is_within for level in self.levels.values())
 
-def choose_scope(connectomes: Connectomes, design: Design, kind: str) -> Scope:
+
+def choose_scope(connectomes: Connectomes, model: Model, tests: Inference) -> Scope:
     """Keep complete cases, and take the measure in the same way in all of them."""
-    reasons = np.full(len(design), "", dtype=object)
-    design = _with_useful_confounds(design)
-    for name, column in design.confounds.items():
+    reasons = np.full(len(model), "", dtype=object)
+    model = _with_useful_confounds(model, np.zeros(len(model)))
+    levels = choose_levels(model[model.is_complete], tests.level)
+    if (blocks := _fixed_blocks(model, levels)) is not None:
+        model = _with_useful_confounds(model, blocks)
+    for name, column in model.design.confounds.items():
         reasons[column.isna().to_numpy()] = f"has no value for {column_name(name)}"
-    measure, has_region = Measure(kind), connectomes.observed
-    if kind != "correlation" and not has_region.all():
+    for variable in model.term.variables:
+        reasons[np.isnan(variable.values)] = f"has no value for {variable.name}"
+    measure, has_region = Measure(tests.kind), connectomes.observed
+    if tests.kind != "correlation" and not has_region.all():
         common = _common_regions(has_region[reasons == ""])
         reasons[(reasons == "") & ~has_region[:, common].all(axis=1)] = (
             "lacks a region that the measure needs in everyone"
         )
         if not common.all():
-            measure = Measure(kind, common_regions=tuple(np.flatnonzero(common).tolist()))
-        has_region = has_region if kind == PARTIAL else has_region & common
-    if design.is_paired:
-        rows = np.flatnonzero(reasons == "")
-        reasons[rows[design[rows].n_groups_in_unit < 2]] = "has no scan to be paired with"
+            measure = Measure(tests.kind, common_regions=tuple(np.flatnonzero(common).tolist()))
+        has_region = has_region if tests.kind == PARTIAL else has_region & common
     rows = np.flatnonzero(reasons == "")
+    if blocks is not None and len(rows):
+        n_values = count_distinct(model.term[rows].value_codes(), blocks[rows])
+        reasons[rows[n_values < 2]], rows = UNPAIRED, rows[n_values > 1]
     left_out = {name: why for name, why in zip(connectomes.ids, reasons, strict=True) if why}
-    connectomes, design = connectomes[rows], _with_useful_confounds(design[rows])
-    if kind == PARTIAL and _lengths_differ(design, connectomes.n_samples):
-        measure = measure._replace(effective_ridge=_ridge_of_short_scans(connectomes))
-    return Scope(connectomes, design, measure, has_region[rows], left_out)
+    connectomes, model = connectomes[rows], model[rows]
+    model = _with_useful_confounds(model, np.zeros(len(rows)) if blocks is None else blocks[rows])
+    contrasts = estimable_contrasts(model, levels, np.ones(len(rows), dtype=bool))
+    sampling = compare_sampling(connectomes, model.term, contrasts)
+    if tests.kind == PARTIAL and sampling.length:
+        measure = measure._replace(effective_ridge=ridge_of_short_scans(connectomes))
+    is_between = not len(rows) or not varies_within(model.term.value_codes(), model.design.units)
+    return Scope(
+        rows=rows,
+        model=model,
+        levels=levels,
+        contrasts=contrasts,
+        is_pooled=tests.variances == "pooled" and is_between,
+        measure=measure,
+        values=edge_values(connectomes, measure),
+        has_region=has_region[rows],
+        sampling=sampling,
+        left_out=left_out,
+    )
 
 
-def column_name(name: Any) -> str:
-    return "site" if name == SITE else str(name)
+def _fixed_blocks(model: Model, levels: dict[Pairs, Level]) -> Array | None:
+    """The people or families whose own means no contrast uses, if every contrast is within."""
+    if not all(level.is_within for level in levels.values()):
+        return None
+    units = {level.unit for level in levels.values()}
+    return model.design.blocks("families" if "families" in units else "people")
 
 
-def _with_useful_confounds(design: Design) -> Design:
-    """Without the columns that are constant: within each family, if the test is paired."""
-    blocks = design.units if design.is_paired else np.zeros(len(design))
-    varies = [column.groupby(blocks).nunique().max() > 1 for _, column in design.confounds.items()]
-    return replace(design, confounds=design.confounds.loc[:, np.array(varies, dtype=bool)])
+def _with_useful_confounds(model: Model, blocks: Array) -> Model:
+    """Without the columns that are constant within each block."""
+    table = model.design.confounds
+    varies = np.array([varies_within(column, blocks) for _, column in table.items()], dtype=bool)
+    return replace(model, design=replace(model.design, confounds=table.loc[:, varies]))
 
 
 def _common_regions(observed: Array) -> Array:
@@ -80,55 +114,57 @@ def _common_regions(observed: Array) -> Array:
     return common
 
 
-def _lengths_differ(design: Design, n_samples: Array) -> bool:
-    """Whether two groups' scans differ in length clearly, and by 5% or more, despite the design."""
-    if len(np.unique(n_samples)) < 2:
-        return False
-    for contrast in estimable_contrasts(design, np.ones(len(design), dtype=bool)).values():
-        difference, error, _ = contrast.estimate(np.log(n_samples)[:, None])
-        if abs(difference[0]) > max(0.05, 2.5 * error[0]):
-            return True
-    return False
+def count_relabellings(scope: Scope, is_one_sided: bool) -> float:
+    """How many null cohorts the tests can tell apart. No p-value lies below one over this."""
+    if not scope.contrasts:
+        return 1.0
+    design, counts = scope.model.design, []
+    for factor in scope.model.term.factors:
+        is_within = scope.is_paired and varies_within(factor.values, design.units)
+        blocks = design.units if is_within else None if scope.is_paired else design.sites
+        counts.append(
+            count_assignments(factor.values.astype(int), design.units, blocks, is_one_sided)
+        )
+    if not scope.is_pooled or not counts:
+        used = np.concatenate([c.units[c.regressor > 1e-6] for c in scope.contrasts.values()])
+        n_signs = len(np.unique(sign_blocks(design)[used]))
+        counts.append(2.0 ** min(n_signs - (not is_one_sided), 900))
+    return min(counts)
 
 
-def _ridge_of_short_scans(connectomes: Connectomes) -> float:
-    """The effective ridge that the usual one has in the shortest quarter of the scans."""
-    quarter = np.argsort(connectomes.n_samples, kind="stable")[: -(-len(connectomes) // 4)]
-    short = connectomes[quarter[:: -(-len(quarter) // 20)]]
-    ridges = []
-    for matrix, seen, count in zip(
-        short.covariances(), short.observed, short.n_samples, strict=True
-    ):
-        spectrum = np.linalg.eigvalsh(to_correlation(matrix[np.ix_(seen, seen)]))
-        ridges.append(effective_ridge(PARTIAL_RIDGE, spectrum, count))
-    return float(np.median(ridges))
-
-
-def why_untestable(scope: Scope) -> str | None:
-    """What in the design keeps any difference, however large, from being shown."""
-    design, everyone = scope.design, np.ones(len(scope.design), dtype=bool)
-    sizes = [len(np.unique(design.units[design.codes == k])) for k in range(len(design.classes))]
-    if min(sizes) < 2:
-        lost = f" ({listing(dict.fromkeys(scope.left_out.values()))})" if scope.left_out else ""
-        return f"group {design.classes[np.argmin(sizes)]} has fewer than 2 usable subjects{lost}."
-    if not estimable_contrasts(design, everyone):
-        for name, column in design.confounds.items():
-            if (
-                column.dtype.kind != "f"
-                and pd.Series(design.codes).groupby(column.to_numpy()).nunique().max() == 1
-            ):
-                return f"each {column_name(name)} holds one group, so the two cannot be told apart."
-        names = listing(map(column_name, design.confounds))
-        if names:
-            return (
-                f"adjusting for {names} leaves too few subjects in whom the groups can be compared."
-            )
-        return "too few subjects are left to estimate their variation."
-    if (count := count_relabellings(design)) < 1 / LEVEL:
+def why_untestable(scope: Scope, n_relabellings: float) -> str | None:
+    """What in the design keeps any effect, however large, from being shown."""
+    if not scope.contrasts:
+        return why_not_estimable(scope, next(iter(scope.levels)))
+    if n_relabellings < 1 / LEVEL:
+        what = "groups" if scope.model.term.groups else "scans"
         return (
-            f"the groups can be assigned in only {count:.0f} distinct ways, too few for any "
-            f"p-value to reach {LEVEL:.0%}."
+            f"the {what} can be assigned in only {n_relabellings:.0f} distinct ways, too few for "
+            f"any p-value to reach {LEVEL:.0%}."
         )
     if np.count_nonzero(scope.has_region.any(axis=0)) < 2:
         return "too few regions are present in nearly everyone. Test correlations."
     return None
+
+
+def why_not_estimable(scope: Scope, pairs: Pairs) -> str:
+    design, term, level = scope.model.design, scope.model.term, scope.levels[pairs]
+    cells = term.cell_codes()
+    for cell in np.flatnonzero(term.cell_signs(pairs)):
+        if len(np.unique(design.units[cells == cell])) < 2:
+            lost = f" ({listing(dict.fromkeys(scope.left_out.values()))})" if scope.left_out else ""
+            who = f"group {term.cells[cell]}" if term.factors else "the cohort"
+            return f"{who} has fewer than 2 usable subjects{lost}."
+    everyone = np.ones(len(design), dtype=bool)
+    if not estimable_contrasts(scope.model.unadjusted, {pairs: level}, everyone):
+        where = f" within {level.unit}" if level.is_within else ""
+        return (
+            f"too few subjects vary in {term.name}{where} to estimate its effect and their noise."
+        )
+    for name, column in design.confounds.items():
+        if column.dtype.kind != "f" and not varies_within(term.value_codes(), column.to_numpy()):
+            what = "group" if term.groups else f"value of {term.name}"
+            return f"each {column_name(name)} holds one {what}, so the two cannot be told apart."
+    what = "the groups can be compared" if term.groups else f"{term.name} can be estimated"
+    names = listing(map(column_name, design.confounds))
+    return f"adjusting for {names} leaves too few subjects in whom {what}."

@@ -2,18 +2,19 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas
 from ..matrices.covariance import MATRIX_KINDS
 from ..storage import WORK_PREFIX
-from ..utils.checks import Array, check_choice, check_count
+from ..utils.checks import Array, check_choice, check_count, listing
 from ..utils.names import several
 from ..utils.notes import noting
 from .assembly import Reading, read_matrices, read_series
@@ -57,6 +58,8 @@ class Cohort:
         The options of `load_cohort` that later subjects must be read with.
     credit : sequence of str
         References to the data, for the report.
+    group_column, visit : str or None
+        The columns of `participants` that hold the groups and the visits.
     not_found : list of str
         Those of `excluded` that are rows of the participants table without a file.
     """
@@ -73,10 +76,27 @@ class Cohort:
     matching: Mapping[str, str] | None = None
     reading: Mapping[str, Any] | None = None
     credit: Sequence[str] = ()
+    group_column: str | None = None
+    visit: str | None = None
 
     @property
     def not_found(self) -> list[str]:
         return [subject for subject, reason in self.excluded.items() if reason == NOT_FOUND]
+
+    def without(self, reasons: Mapping[str, str]) -> "Cohort":
+        """The cohort without some subjects, given as `{id: why it is left out}`."""
+        kept = [i for i, subject in enumerate(self.ids) if subject not in reasons]
+        if unknown := reasons.keys() - set(self.ids):
+            raise ValueError(f"The cohort has no subject {listing(sorted(unknown))}.")
+        table = self.participants
+        return replace(
+            self,
+            series=[self.series[i] for i in kept],
+            groups=None if self.groups is None else np.asarray(self.groups)[kept],
+            ids=[self.ids[i] for i in kept],
+            participants=table.iloc[kept].reset_index(drop=True) if len(table) else table,
+            excluded=self.excluded | dict(reasons),
+        )
 
     def __len__(self) -> int:
         return len(self.series)
@@ -255,6 +275,8 @@ def load_cohort(
         excluded=roster.excluded,
         notes=notes,
         family=roster.family,
+        group_column=roster.group,
+        visit=roster.visit,
         matching={"by": roster.matched_by, "subject": first, "file": files[runs[first][0]]},
         reading=recalled | settled | {"match": several(match)},
     )

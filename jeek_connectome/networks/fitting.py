@@ -1,23 +1,19 @@
 """Solve for networks with a model's weights, and count and score their edges."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..atlas import Atlas
-from ..connectomes.container import Connectomes
 from ..connectomes.covariance import SampleCovariance
-from ..connectomes.pooling import pool_subsets
 from ..knowledge import Knowledge, resolve
 from ..solver.edges import Solution
 from ..solver.path import iterate_path
 from ..solver.problem import pack_weights
 from ..solver.refit import log_likelihood, refit_precision
 from ..utils.checks import Array, check_memory
-from ..utils.edges import to_edges
-from ..utils.reuse import reused
+from ..utils.edges import count_edges, to_edges
 
 
 class KnowledgeWeights(NamedTuple):
@@ -68,32 +64,27 @@ def solve_as(model: Any, pooled: SampleCovariance, weights: KnowledgeWeights) ->
     return next(path)
 
 
-def differential_in(
-    model: Any, connectomes: Connectomes, subsets: list[Array], codes: Array, design: Array
-) -> list[Array]:
-    """For each subset of the subjects, which edges a fitted model's settings make differential."""
-    key = ("subsets", connectomes.store, connectomes.rows, subsets, codes, model.pooling, design)
-    return [
-        to_edges(
-            differing(solve_as(model, pooled, model_weights(model)).precisions, pooled.observed)
-        )
-        for pooled in reused(
-            key, partial(pool_subsets, connectomes, subsets, codes, model.pooling, design)
-        )
-    ]
+def differential_edges(precisions: Array, observed: Array) -> Array:
+    """Whether the groups differ on each edge, (n_edges,)."""
+    return to_edges(differing(precisions, observed))
 
 
 def differential_indices(model: Any) -> Array:
     """Where a fitted model's differential edges stand in an edge vector."""
-    if not len(model.differential_edges_) and model.fdr is None:
+    rows, columns = model.differential_edges_.T
+    if model.fdr is None:
+        check_not_empty(rows, model.precisions_, model.alpha_, model.shared_penalty)
+    return rows * (rows - 1) // 2 + columns
+
+
+def check_not_empty(edges: Array, precisions: Array, alpha: float, shared_penalty: float) -> None:
+    if not len(edges):
         remedy = "Raise density, lower alpha, or raise shared_penalty."
         raise ValueError(
-            f"The differential network is empty (alpha={model.alpha_:.3g}, density="
-            f"{model.density_:.3g}, shared_penalty={model.shared_penalty:g}). "
-            + (remedy if len(model.groups_) > 1 else "Fit at least two groups.")
+            f"The differential network is empty (alpha={alpha:.3g}, density="
+            f"{mean_density(precisions):.3g}, shared_penalty={shared_penalty:g}). "
+            + (remedy if len(precisions) > 1 else "Fit at least two groups.")
         )
-    rows, columns = model.differential_edges_.T
-    return rows * (rows - 1) // 2 + columns
 
 
 def differing(precisions: Array, observed: Array) -> Array:
@@ -112,6 +103,10 @@ def differing(precisions: Array, observed: Array) -> Array:
 
 def edge_counts(precisions: Array) -> Array:
     return np.array([(np.count_nonzero(m != 0) - len(m)) // 2 for m in precisions])
+
+
+def mean_density(precisions: Array) -> float:
+    return float(edge_counts(precisions).mean() / count_edges(precisions.shape[1]))
 
 
 def refit_all(covariances: Array, precisions: Array) -> Array:

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 
 from ..atlas import Atlas
 from ..connectomes.covariance import SampleCovariance
-from ..inference.scope import LEVEL
+from ..inference.options import LEVEL
 from ..knowledge import describe
 from ..networks.fitting import differing, edge_counts, model_weights, solve_path
 from ..utils.checks import Array

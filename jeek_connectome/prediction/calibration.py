@@ -1,7 +1,7 @@
 """Turn held-out scores into probabilities."""
 
 import numpy as np
-from scipy.special import log_softmax
+from scipy.special import expit, log_softmax, softmax
 
 from ..utils.checks import Array
 
@@ -65,3 +65,10 @@ def _newton(scores: Array, targets: Array, slope: float | None) -> tuple[Array, 
         losses[better], chances[better] = new_losses[better], new_chances[better]
         reach = np.where(better, 1, reach / 4)
     return losses, values
+
+
+def probabilities(scores: Array) -> Array:
+    """From one log-odds, or from a column per group, to (n_subjects, n_groups)."""
+    if scores.ndim == 1 or scores.shape[1] == 1:
+        return expit(np.column_stack([-scores, scores]))
+    return softmax(scores, axis=1)

@@ -1,24 +1,30 @@
-"""The models that a classifier's settings leave open, each with the edges that its folds choose."""
+"""The models that an estimator's settings leave open, each with the edges that its folds choose."""
 
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ..connectomes.container import Connectomes
-from ..connectomes.measures import Measure
-from ..inference.prior import prior_weights
-from ..networks.fitting import differential_in, differential_indices, model_weights
+from ..connectomes.covariance import SampleCovariance
+from ..connectomes.pooling import pool_everyone, pool_subsets
+from ..inference.prior import edge_prior
+from ..networks.fitting import (
+    KnowledgeWeights,
+    check_not_empty,
+    differential_edges,
+    knowledge_weights,
+    solve_as,
+)
 from ..utils.checks import Array
 from ..utils.edges import count_edges
-from ..utils.regression import nuisance_basis, orthonormal_basis, project_out
-from ..utils.reuse import reused
 from .discriminant import Subset
-from .features import Features, explained_squares, training_features
-from .tuning import Candidate
+from .features import Features, explained_squares
+from .settings import open_measures, open_selections
+from .training import Training
 
-SELECTIONS = ("auto", "best", "soft", "hard")
 BEST_COUNTS = (10, 30, 100)
 # Priors, in units of log-loss. They decide in a cohort of a few dozen, where the inner folds are
 # mostly noise, for the logarithm on all edges; a few hundred subjects outweigh them.
@@ -26,89 +32,100 @@ ROOT_COST = 3.0
 FEW_EDGES_COST = 3.0
 
 
-def open_choices(classifier: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The kinds and selections to try.
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A measure, and a way to choose edges."""
 
-    A setting from before there was a search turns it off, and so keeps its result.
-    """
-    kind, selection = classifier.kind, classifier.selection
-    is_fixed = kind not in ("auto", "log") or selection in ("soft", "hard")
-    is_fixed |= selection == "auto" and (classifier.emphasis != 2 or classifier.alpha is not None)
-    kinds = ("sqrt",) if is_fixed else ("log", "sqrt")
-    selections = ("soft",) if is_fixed else ("all", "best")
-    if selection != "auto":
-        selections = (selection,)
-    return kinds if kind == "auto" else (kind,), (
-        "all",
-    ) if classifier.edges == "all" else selections
+    features: Features
+    selection: str
+    subsets: list[Subset]  # of each inner training set, then of the final one
+
+    @property
+    def cost(self) -> float:
+        """The prior against it, in units of the inner folds' total log-loss."""
+        is_root = self.features.measure.kind == "sqrt"
+        return ROOT_COST * is_root + FEW_EDGES_COST * (self.selection == "best")
 
 
-def open_measures(classifier: Any, can_smooth: bool) -> list[Measure]:
-    if classifier.smoothing == "auto":
-        return [Measure(kind, can_smooth and kind != "log") for kind in open_choices(classifier)[0]]
-    return [Measure(kind, bool(classifier.smoothing)) for kind in open_choices(classifier)[0]]
-
-
-def make_candidates(
-    classifier: Any, connectomes: Connectomes, codes: Array, design: Array, subsets: list[Array]
-) -> list[Candidate]:
-    """`subsets` are the inner training sets, then the rows that `connectivity_` was fitted on."""
-    networks, selections = classifier.connectivity_, open_choices(classifier)[1]
-    n_edges = count_edges(len(connectomes.atlas))
-    shuffled = check_random_state(classifier.random_state).permutation(n_edges)
-
-    def choose(chosen: list[Array], emphasis: float | None = None) -> list[Subset]:
-        if classifier.edges == "random":
-            chosen = [shuffled[: len(edges)] for edges in chosen]
-        return [
-            Subset(r, np.sort(edges), emphasis) for r, edges in zip(subsets, chosen, strict=True)
-        ]
-
-    weights = np.ones(n_edges)
-    if "best" in selections and classifier.edges == "differential":
-        weights = prior_weights(networks, connectomes[subsets[-1]], model_weights(networks))
-    candidates = []
-    for measure in open_measures(classifier, connectomes.store.reduction.smoothing):
-        features, cost = (
-            training_features(connectomes, measure),
-            ROOT_COST * (measure.kind == "sqrt"),
+def make_candidates(models: Sequence[Any], training: Training) -> list[list[Candidate]]:
+    """Each model's candidates. The models share their measures and their pooling."""
+    connectomes, design, pooling = training.connectomes, training.design, models[0].pooling
+    measures = open_measures(models[0], connectomes.store.reduction.smoothing)
+    features = [Features(connectomes, measure) for measure in measures]
+    on_all_edges = [Candidate(own, "all", list(map(Subset, training.subsets))) for own in features]
+    # Each of these is computed if a model needs it, and then once for all.
+    evidence = cache(partial(_evidence, training))
+    everyone = cache(partial(pool_everyone, connectomes[training.subsets[-1]], pooling))
+    groups = cache(
+        partial(
+            pool_subsets, connectomes, training.subsets, design.codes, pooling, training.confounds
         )
-        if "all" in selections:
-            candidates.append(Candidate(features, "all", list(map(Subset, subsets)), cost))
-        if "best" in selections:
-            key = ("evidence", features, codes, design, subsets)
-            evidence = reused(key, partial(_evidence, features, codes, design, subsets))
-            ranked = [_largest(row + np.log(weights), BEST_COUNTS[-1]) for row in evidence]
-            counts = [count for count in BEST_COUNTS if count <= n_edges / 2] or [-(-n_edges // 2)]
-            candidates += [
-                Candidate(
-                    features, "best", choose([edges[:n] for edges in ranked]), cost + FEW_EDGES_COST
-                )
-                for n in counts
-            ]
+    )
+
+    def candidates(model: Any) -> list[Candidate]:
+        selections = open_selections(model)
+        if selections == ("all",):
+            return on_all_edges
+        knowledge = knowledge_weights(model.knowledge, connectomes.atlas, design.classes)
         if selections[0] in ("soft", "hard"):
-            inner = differential_in(networks, connectomes, subsets[:-1], codes, design)
-            chosen = [*map(np.flatnonzero, inner), differential_indices(networks)]
-            emphasis = classifier.emphasis if selections[0] == "soft" else None
-            candidates.append(Candidate(features, selections[0], choose(chosen, emphasis), cost))
-    return candidates
+            chosen = _differential(model, groups(), knowledge)
+            emphasis = model.emphasis if selections[0] == "soft" else None
+            subsets = _subsets(model, training, chosen, emphasis)
+            return [Candidate(own, selections[0], subsets) for own in features]
+        log_prior: Any = 0
+        if model.edges != "random":
+            log_prior = np.log(edge_prior(model, everyone(), knowledge).weights)
+        found = []
+        for plain in on_all_edges:
+            found += [plain] if "all" in selections else []
+            ranked = [
+                _largest(row + log_prior, BEST_COUNTS[-1]) for row in evidence(plain.features)
+            ]
+            for count in best_counts(plain.features.values.n_edges):
+                subsets = _subsets(model, training, [edges[:count] for edges in ranked])
+                found.append(Candidate(plain.features, "best", subsets))
+        return found
+
+    return list(map(candidates, models))
 
 
-def _evidence(features: Features, codes: Array, design: Array, subsets: list[Array]) -> list[Array]:
-    """In each subset, each edge's log-likelihood ratio for a group difference: about -log p."""
-    nuisances, bases = [nuisance_basis(design[rows]) for rows in subsets], []
-    for rows, nuisance in zip(subsets, nuisances, strict=True):
-        groups = project_out(nuisance, 1.0 * (codes[rows, None] == np.arange(codes.max())))
-        bases.append(np.hstack([nuisance, orthonormal_basis(groups)]))
-    ratios = []
-    for nuisance, (products, squares) in zip(
-        nuisances, explained_squares(features, subsets, bases), strict=True
-    ):
-        adjusted, explained = (
-            part.sum(axis=0) for part in np.split(products**2, [nuisance.shape[1]])
-        )
+def best_counts(n_edges: int) -> list[int]:
+    return [count for count in BEST_COUNTS if count <= n_edges / 2] or [-(-n_edges // 2)]
+
+
+def _subsets(
+    model: Any, training: Training, chosen: list[Array], emphasis: float | None = None
+) -> list[Subset]:
+    """Each training set with the edges that it chose or, as a control, as many random ones."""
+    if model.edges == "random":
+        n_edges = count_edges(len(training.connectomes.atlas))
+        shuffled = check_random_state(model.random_state).permutation(n_edges)
+        chosen = [shuffled[: len(edges)] for edges in chosen]
+    pairs = zip(training.subsets, chosen, strict=True)
+    return [Subset(rows, np.sort(edges), emphasis) for rows, edges in pairs]
+
+
+def _differential(
+    model: Any, pooled: list[SampleCovariance], knowledge: KnowledgeWeights
+) -> list[Array]:
+    """The paper's differential edges in each training set."""
+    chosen = []
+    for groups in pooled:
+        solution = solve_as(model, groups, knowledge)
+        chosen.append(np.flatnonzero(differential_edges(solution.precisions, groups.observed)))
+    check_not_empty(chosen[-1], solution.precisions, solution.alpha, model.shared_penalty)
+    return chosen
+
+
+def _evidence(training: Training, features: Features) -> list[Array]:
+    """In each training set, each edge's log-likelihood ratio for an effect: about -log p."""
+    bases = [np.hstack([own.nuisance, own.tested]) for own in training.outcomes]
+    sums, ratios = explained_squares(features, training.subsets, bases), []
+    for outcome, (products, squares) in zip(training.outcomes, sums, strict=True):
+        n_subjects, n_terms = outcome.nuisance.shape
+        adjusted, explained = (part.sum(axis=0) for part in np.split(products**2, [n_terms]))
         share = explained / np.maximum(squares - adjusted, 1e-5 * squares + 1e-30)
-        ratios.append(-(len(nuisance) - nuisance.shape[1]) / 2 * np.log1p(-share.clip(0, 1 - 1e-6)))
+        ratios.append(-(n_subjects - n_terms) / 2 * np.log1p(-share.clip(0, 1 - 1e-6)))
     return ratios
 
 

@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..utils.checks import Array
-from ..utils.reuse import reused
 from .features import MOST_FOR_GRAM, Features
 from .lanczos import solve_shifted
 from .lda import (
-    GroupStructure,
+    Outcome,
     dual_lda,
     dual_lda_of_subsets,
-    group_structure,
     mean_variance,
     primal_lda,
 )
@@ -52,16 +50,11 @@ class Axes(NamedTuple):
 
 def fit_axes(
     features: Features,
-    codes: Array,
-    design: Array,
     subsets: list[Subset],
+    outcomes: list[Outcome],
     shrinkages: list[list[float]],
 ) -> list[Axes]:
-    groups = [
-        reused(("groups", codes, design, rows), partial(group_structure, codes[rows], design[rows]))
-        for rows, _, _ in subsets
-    ]
-    cases = list(zip(subsets, groups, shrinkages, strict=True))
+    cases = list(zip(subsets, outcomes, shrinkages, strict=True))
     if all(
         s.edges is not None and not s.emphasis and len(s.edges) < min(len(s.rows), MOST_FOR_GRAM)
         for s in subsets
@@ -70,14 +63,14 @@ def fit_axes(
         columns = features.centred(edges)
         return [_from_features(columns, edges, features.values.n_edges, *case) for case in cases]
     if len(features) > MOST_FOR_GRAM:
-        return _iteratively(features, subsets, groups, np.array(shrinkages))
+        return _iteratively(features, subsets, outcomes, np.array(shrinkages))
     is_search = np.size(shrinkages) > len(subsets) and all(
         s.edges is None and np.bincount(s.rows).max() == 1 for s in subsets
     )
     if is_search and len(features) > _MOST_TO_FACTORIZE:
         gram, rows = features.full_gram, [subset.rows for subset in subsets]
         n_edges = features.values.n_edges
-        if duals := dual_lda_of_subsets(gram, rows, groups, n_edges, np.array(shrinkages)):
+        if duals := dual_lda_of_subsets(gram, rows, outcomes, n_edges, np.array(shrinkages)):
             scores = np.hsplit(gram @ np.hstack(duals), len(duals))
             return list(map(Axes, scores, (partial(_on_edges, features, dual) for dual in duals)))
     return [_from_gram(features, *case) for case in cases]
@@ -88,14 +81,14 @@ def _from_features(
     edges: Array,
     n_edges: int,
     subset: Subset,
-    groups: GroupStructure,
+    outcome: Outcome,
     shrinkages: list[float],
 ) -> Axes:
     chosen = np.searchsorted(edges, np.asarray(subset.edges))
     values = columns.take(chosen, axis=1).astype(float)
-    axes = np.zeros((0, len(shrinkages) * groups.means.shape[1]))
+    axes = np.zeros((0, len(shrinkages) * outcome.means.shape[1]))
     if len(chosen):
-        axes = primal_lda(values[subset.rows], groups, shrinkages)
+        axes = primal_lda(values[subset.rows], outcome, shrinkages)
 
     def on_edges() -> Array:
         weights = np.zeros((n_edges, axes.shape[1]))
@@ -106,7 +99,7 @@ def _from_features(
 
 
 def _from_gram(
-    features: Features, subset: Subset, groups: GroupStructure, shrinkages: list[float]
+    features: Features, subset: Subset, outcome: Outcome, shrinkages: list[float]
 ) -> Axes:
     n_edges = features.values.n_edges
     gram = features.full_gram if subset.edges is None else features.gram(subset.edges)
@@ -114,8 +107,8 @@ def _from_gram(
         gram *= subset.emphasis**2 - 1
         gram += features.full_gram
     within = gram.take(subset.rows, axis=0).take(subset.rows, axis=1)
-    dual = np.zeros((len(gram), len(shrinkages) * groups.means.shape[1]))
-    np.add.at(dual, subset.rows, dual_lda(within, groups, subset.n_features(n_edges), shrinkages))
+    dual = np.zeros((len(gram), len(shrinkages) * outcome.means.shape[1]))
+    np.add.at(dual, subset.rows, dual_lda(within, outcome, subset.n_features(n_edges), shrinkages))
     return Axes(gram @ dual, partial(_on_edges, features, dual, subset.gain(n_edges) ** 2))
 
 
@@ -124,11 +117,11 @@ def _on_edges(features: Features, dual: Array, squared_gain: Array | float = 1) 
 
 
 def _iteratively(
-    features: Features, subsets: list[Subset], groups: list[GroupStructure], shrinkages: Array
+    features: Features, subsets: list[Subset], outcomes: list[Outcome], shrinkages: Array
 ) -> list[Axes]:
     """All subsets and shrinkages share each pass over the features; nothing square is formed."""
-    n_edges, n_free = features.values.n_edges, groups[0].means.shape[1] - 1
-    scatter = Scatter(features, [subset.rows for subset in subsets], groups)
+    n_edges, n_free = features.values.n_edges, outcomes[0].means.shape[1] - 1
+    scatter = Scatter(features, [subset.rows for subset in subsets], outcomes)
     gains = np.array([[subset.gain(n_edges)] for subset in subsets], np.float32)
     variances = [
         mean_variance(within @ gain**2, squares @ gain**2, len(s.rows) * s.n_features(n_edges))
@@ -149,7 +142,9 @@ def _iteratively(
         raise ValueError("LDA did not converge. Raise the shrinkage.")
     axes = [
         structure.completed(gain.astype(float) * free)
-        for structure, gain, free in zip(groups, gains, np.split(solved, len(subsets)), strict=True)
+        for structure, gain, free in zip(
+            outcomes, gains, np.split(solved, len(subsets)), strict=True
+        )
     ]
     scores = features.times(np.hstack(axes, dtype=np.float32)).astype(float)
     return list(map(Axes, np.hsplit(scores, len(subsets)), (weights.copy for weights in axes)))

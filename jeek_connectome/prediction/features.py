@@ -14,7 +14,6 @@ from ..connectomes.measures import Measure
 from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
 from ..utils.edges import to_edges
-from ..utils.reuse import reused
 
 # Up to this many subjects, LDA is solved from their inner products; past it, iteratively.
 MOST_FOR_GRAM = 3000
@@ -111,11 +110,6 @@ def _gram_on(values: EdgeValues, edges: Array) -> Array:
         block = single.astype(float)
         total += block @ block.T
     return total
-
-
-def training_features(connectomes: Connectomes, measure: Measure) -> Features:
-    key = ("features", connectomes.store, connectomes.rows, measure)
-    return reused(key, partial(Features, connectomes, measure))
 
 
 def explained_squares(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..utils.checks import Array
-from ..utils.regression import nuisance_basis, project_out, regression_weights
+from ..utils.regression import nuisance_basis, orthonormal_basis, project_out, regression_weights
 from .lanczos import solve_shifted
 
 # Ridges to try, relative to the mean eigenvalue of the within-group Gram matrix.
@@ -22,12 +22,17 @@ def shrinkage_for(ridge: float, n_subjects: int, n_features: int) -> float:
     return 1 / (1 + n_subjects / (ridge * n_features))
 
 
-class GroupStructure(NamedTuple):
+class Outcome(NamedTuple):
     """The groups and confounds of the training subjects, as LDA uses them."""
 
     nuisance: Array  # orthonormal basis of the intercept and confounds, (n_subjects, n_terms)
     members: Array  # orthonormal group indicators, (n_subjects, n_groups)
     means: Array  # the adjusted group means as combinations of subjects, (n_subjects, n_groups)
+
+    @property
+    def tested(self) -> Array:
+        """An orthonormal basis of the outcome, without what the confounds explain."""
+        return orthonormal_basis(len(self.means) * self.means)
 
     def within(self, values: Array) -> Array:
         """Values without the confounds, about their group means."""
@@ -43,12 +48,10 @@ class GroupStructure(NamedTuple):
         return np.concatenate([free, last[None]]).transpose(2, 1, 0).reshape(free.shape[2], -1)
 
 
-def group_structure(codes: Array, design: Array) -> GroupStructure:
+def group_outcome(codes: Array, design: Array) -> Outcome:
     indicators = codes[:, None] == np.arange(codes.max() + 1)
     nuisance, sizes = nuisance_basis(design), indicators.sum(axis=0)
-    return GroupStructure(
-        nuisance, indicators / np.sqrt(sizes), project_out(nuisance, indicators / sizes)
-    )
+    return Outcome(nuisance, indicators / np.sqrt(sizes), project_out(nuisance, indicators / sizes))
 
 
 def mean_variance(within: float, total: float, n_values: int) -> float:
@@ -56,13 +59,13 @@ def mean_variance(within: float, total: float, n_values: int) -> float:
     return max(within, 1e-6 * total, 1e-30) / n_values
 
 
-def primal_lda(features: Array, groups: GroupStructure, shrinkages: Sequence[float]) -> Array:
+def primal_lda(features: Array, outcome: Outcome, shrinkages: Sequence[float]) -> Array:
     """LDA's axes, (n_features, n_shrinkages * n_groups), for fewer features than subjects.
 
     The covariance is `(1 - shrinkage) * covariance + shrinkage * variance * I`, as in scikit-learn.
     """
-    within = groups.within(features)
-    covariance, means = within.T @ within / len(within), features.T @ groups.means
+    within = outcome.within(features)
+    covariance, means = within.T @ within / len(within), features.T @ outcome.means
     variance = mean_variance(
         len(within) * covariance.trace(), np.square(features).sum(), features.size
     )
@@ -80,15 +83,13 @@ def _solve_shrunk(
     return solved
 
 
-def dual_lda(
-    gram: Array, groups: GroupStructure, n_features: int, shrinkages: Sequence[float]
-) -> Array:
+def dual_lda(gram: Array, outcome: Outcome, n_features: int, shrinkages: Sequence[float]) -> Array:
     """Weights on subjects that sum their features into the same axes, by Woodbury's identity.
 
     `gram` holds the subjects' inner products, and is overwritten.
     """
-    total, pull = gram.trace() - gram.sum() / len(gram), groups.within(gram @ groups.means)
-    for basis in (groups.nuisance, groups.members):
+    total, pull = gram.trace() - gram.sum() / len(gram), outcome.within(gram @ outcome.means)
+    for basis in (outcome.nuisance, outcome.members):
         # Projects the basis out of both sides of a symmetric matrix, in one update.
         product = gram @ basis
         product -= basis @ (basis.T @ product) / 2
@@ -96,9 +97,9 @@ def dual_lda(
     variance, weights = mean_variance(gram.trace(), total, len(gram) * n_features), []
     for shrinkage in shrinkages:
         solved = _solve_shrunk(gram, 1 / len(gram), variance, shrinkage, pull)
-        correction = project_out(groups.nuisance, project_out(groups.members, solved))
+        correction = project_out(outcome.nuisance, project_out(outcome.members, solved))
         weights.append(
-            (groups.means - correction * (1 - shrinkage) / len(gram)) / (shrinkage * variance)
+            (outcome.means - correction * (1 - shrinkage) / len(gram)) / (shrinkage * variance)
         )
     return np.hstack(weights)
 
@@ -106,7 +107,7 @@ def dual_lda(
 def dual_lda_of_subsets(
     gram: Array,
     subsets: Sequence[Array],
-    groups: Sequence[GroupStructure],
+    outcomes: Sequence[Outcome],
     n_features: int,
     shrinkages: Array,
 ) -> list[Array] | None:
@@ -115,7 +116,7 @@ def dual_lda_of_subsets(
     All subsets and shrinkages share each product with `gram`, and nothing is factorized.
     """
     nuisance, members, means = (
-        padded(parts, subsets, len(gram)) for parts in zip(*groups, strict=True)
+        padded(parts, subsets, len(gram)) for parts in zip(*outcomes, strict=True)
     )
     inside = padded([np.ones((len(rows), 1)) for rows in subsets], subsets, len(gram))
     sizes, n_free = inside.sum(axis=2), means.shape[1] - 1
@@ -149,7 +150,7 @@ def dual_lda_of_subsets(
         return None
     corrections = adjusted(scales[..., None] * solved).reshape(solved.shape)
     weights = (means[:, :-1].reshape(-1, 1, len(gram)) - corrections) / ridges[..., None]
-    return list(map(GroupStructure.completed, groups, np.split(weights, len(subsets))))
+    return list(map(Outcome.completed, outcomes, np.split(weights, len(subsets))))
 
 
 def padded(parts: Sequence[Array], subsets: Sequence[Array], n_subjects: int) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ..utils.checks import Array
 from ..utils.regression import orthonormal_basis
 from .features import Features, explained_squares
-from .lda import GroupStructure, padded
+from .lda import Outcome, padded
 
 
 class Scatter:
@@ -17,10 +17,10 @@ class Scatter:
     """
 
     def __init__(
-        self, features: Features, subsets: list[Array], groups: Sequence[GroupStructure]
+        self, features: Features, subsets: list[Array], outcomes: Sequence[Outcome]
     ) -> None:
         self.features = features
-        bases = [orthonormal_basis(np.hstack([g.nuisance, g.members])) for g in groups]
+        bases = [orthonormal_basis(np.hstack([g.nuisance, g.members])) for g in outcomes]
         self.bases = padded(bases, subsets, len(features))
         self.counts = np.array(
             [[np.bincount(r, minlength=len(features))] for r in subsets], np.float32
@@ -32,10 +32,10 @@ class Scatter:
         self.means, self.squares, self.within = [], [], []
         for i, (products, squares) in enumerate(explained_squares(features, subsets, bases)):
             basis, size = bases[i], len(products)
-            kept = basis.T @ groups[i].within(basis)
+            kept = basis.T @ outcomes[i].within(basis)
             self.products[i, :size] = products
             self.explained[i, :size, :size] = explained = np.eye(size) - kept.T @ kept
-            self.means.append(groups[i].means.T @ basis @ products)
+            self.means.append(outcomes[i].means.T @ basis @ products)
             self.squares.append(squares)
             self.within.append(squares - (explained @ products * products).sum(axis=0))
 

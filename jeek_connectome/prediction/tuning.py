@@ -1,75 +1,47 @@
 """Choose among candidate models and shrinkages by inner folds, and calibrate the winner."""
 
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..utils.checks import Array
-from ..utils.reuse import reused
 from .calibration import calibrate
+from .candidates import Candidate, make_candidates
 from .discriminant import Subset, fit_axes
 from .features import Features
-from .lda import RIDGE_COSTS, RIDGES, confound_regression, shrinkage_for
+from .lda import RIDGE_COSTS, RIDGES, shrinkage_for
+from .linear import LinearModel
+from .training import Training
 
 
-class Candidate(NamedTuple):
-    """A measure, and a way to choose edges."""
+class InnerFit(NamedTuple):
+    """A candidate's held-out scores, as calibrated; each array has an entry per shrinkage."""
 
-    features: Features
-    selection: str
-    subsets: list[Subset]  # of each inner training set, then of the final one
-    cost: float  # the prior against it, in units of the inner folds' total log-loss
-
-
-class Discriminant(NamedTuple):
-    """A subject's scores are `coef @ features + confound_coef @ confounds + intercept`."""
-
-    candidate: Candidate
-    shrinkage: float
-    coef: Array
-    confound_coef: Array
-    intercept: Array
-    mean_score: Array  # of the training subjects
+    losses: Array  # summed over the held-out subjects, in units of log-likelihood
+    slopes: Array
+    offsets: Array
 
 
-def fit_discriminant(
-    candidates: list[Candidate],
-    codes: Array,
-    design: Array,
-    held_out: list[Array],
-    shrinkage: float | str,
-    equal_priors: bool,
-) -> Discriminant:
-    truth = codes[np.concatenate(held_out)]
-    fits = [
-        reused(
-            ("inner folds", c.features, c.subsets, codes, design, held_out, shrinkage),
-            partial(_inner_fit, c, codes, design, held_out, shrinkage),
-        )
-        for c in candidates
-    ]
-    losses = len(truth) * np.array([fit[0] for fit in fits])
-    losses += np.c_[[candidate.cost for candidate in candidates]] + RIDGE_COSTS[: losses.shape[1]]
-    winner, option = map(int, np.unravel_index(losses.argmin(), losses.shape))
-    candidate, (_, slopes, offsets) = candidates[winner], (part[option] for part in fits[winner])
-    features, final = candidate.features, candidate.subsets[-1]
-    chosen = _shrinkages(shrinkage, final, features)[option]
-    axes, scores = reused(
-        ("final", features, final, codes, design, chosen),
-        partial(_final_fit, features, codes, design, final, chosen),
-    )
-    if equal_priors:
-        offsets = offsets - np.log(np.bincount(truth, minlength=len(offsets)).clip(1))
-    axes, scores = slopes * axes, slopes * scores
-    if len(offsets) == 2:
-        axes, scores, offsets = np.diff(axes), np.diff(scores), np.diff(offsets)
-    coef, fitted = (
-        np.ascontiguousarray(axes.T),
-        _confound_slopes(design, final.rows, scores),
-    )
-    intercept = offsets - fitted[0] - coef @ features.means
-    return Discriminant(candidate, chosen, coef, -fitted[1:].T, intercept, offsets)
+def fit_models(models: Sequence[Any], training: Training) -> list[LinearModel]:
+    """Fit an estimator, and its controls, which differ from it only in how they choose edges."""
+    shrinkage, choices = models[0].shrinkage, make_candidates(models, training)
+    candidates = dict.fromkeys(candidate for own in choices for candidate in own)
+    fits = {candidate: _inner_fit(candidate, training, shrinkage) for candidate in candidates}
+    winners = [_winner(own, fits) for own in choices]
+    fitted = {
+        (candidate, option): _final_fit(models[0], candidate, fits[candidate], option, training)
+        for candidate, option in dict.fromkeys(winners)
+    }
+    return [fitted[winner] for winner in winners]
+
+
+def _winner(candidates: list[Candidate], fits: dict[Candidate, InnerFit]) -> tuple[Candidate, int]:
+    """The candidate, and the position of its shrinkage, with the least loss and prior cost."""
+    losses = np.array([fits[candidate].losses + candidate.cost for candidate in candidates])
+    losses += RIDGE_COSTS[: losses.shape[1]]
+    winner, option = np.unravel_index(losses.argmin(), losses.shape)
+    return candidates[winner], int(option)
 
 
 def _shrinkages(shrinkage: float | str, subset: Subset, features: Features) -> list[float]:
@@ -79,31 +51,42 @@ def _shrinkages(shrinkage: float | str, subset: Subset, features: Features) -> l
     return [shrinkage_for(ridge, len(subset.rows), n_features) for ridge in RIDGES]
 
 
-def _inner_fit(
-    candidate: Candidate, codes: Array, design: Array, held_out: list[Array], shrinkage: float | str
-) -> tuple[Array, Array, Array]:
-    """For each shrinkage, the calibration of the held-out scores, and its loss."""
+def _inner_fit(candidate: Candidate, training: Training, shrinkage: float | str) -> InnerFit:
     features, subsets = candidate.features, candidate.subsets[:-1]
     shrinkages = [_shrinkages(shrinkage, subset, features) for subset in subsets]
-    fits, adjusted = fit_axes(features, codes, design, subsets, shrinkages), []
-    for (scores, _), (train, _, _), rows in zip(fits, subsets, held_out, strict=True):
-        slopes = _confound_slopes(design, train, scores)
-        adjusted.append(scores[rows] - slopes[0] - design[rows] @ slopes[1:])
-    truth = codes[np.concatenate(held_out)]
-    return calibrate(
-        np.vstack(adjusted).reshape(len(truth), -1, codes.max() + 1).swapaxes(0, 1), truth
-    )
+    fits, adjusted = fit_axes(features, subsets, training.outcomes[:-1], shrinkages), []
+    for i, ((scores, _), rows) in enumerate(zip(fits, training.held_out, strict=True)):
+        slopes = training.regressions[i] @ scores[training.subsets[i]]
+        adjusted.append(scores[rows] - slopes[0] - training.confounds[rows] @ slopes[1:])
+    truth = training.design.codes[np.concatenate(training.held_out)]
+    scores = np.vstack(adjusted).reshape(len(truth), len(shrinkages[0]), -1).swapaxes(0, 1)
+    losses, slopes, offsets = calibrate(scores, truth)
+    return InnerFit(len(truth) * losses, slopes, offsets)
 
 
 def _final_fit(
-    features: Features, codes: Array, design: Array, subset: Subset, shrinkage: float
-) -> tuple[Array, Array]:
-    """The axes on the edges, and the centred features' scores."""
-    scores, on_edges = fit_axes(features, codes, design, [subset], [[shrinkage]])[0]
-    return on_edges(), scores - scores.mean(axis=0)
-
-
-def _confound_slopes(design: Array, rows: Array, scores: Array) -> Array:
-    return (
-        reused(("slopes", design, rows), lambda: confound_regression(design[rows])) @ scores[rows]
+    model: Any, candidate: Candidate, inner: InnerFit, option: int, training: Training
+) -> LinearModel:
+    features, subset = candidate.features, candidate.subsets[-1]
+    shrinkage = _shrinkages(model.shrinkage, subset, features)[option]
+    ((scores, on_edges),) = fit_axes(features, [subset], training.outcomes[-1:], [[shrinkage]])
+    slope, offsets = inner.slopes[option], inner.offsets[option]
+    axes, scores = slope * on_edges(), slope * (scores - scores.mean(axis=0))
+    if model.priors == "equal":
+        truth = training.design.codes[np.concatenate(training.held_out)]
+        offsets = offsets - np.log(np.bincount(truth, minlength=len(offsets)).clip(1))
+    if len(offsets) == 2:
+        axes, scores, offsets = np.diff(axes), np.diff(scores), np.diff(offsets)
+    coef, explained = np.ascontiguousarray(axes.T), training.regressions[-1] @ scores[subset.rows]
+    return LinearModel(
+        measure=features.measure,
+        selection=candidate.selection,
+        n_edges=len(features.means if subset.edges is None else subset.edges),
+        shrinkage=shrinkage,
+        coding=training.coding,
+        feature_means=features.means,
+        coef=coef,
+        confound_coef=-explained[1:].T,
+        intercept=offsets - explained[0] - coef @ features.means,
+        mean_score=offsets,
     )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..inference.scope import LEVEL
+from ..inference.options import LEVEL
 from ..study.folds import LABELS
 
 

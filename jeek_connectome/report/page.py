@@ -9,7 +9,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from ..connectomes.measures import LOG_SHRINKAGE, PARTIAL_SHRINKAGE
-from ..inference.scope import COVERAGE_LOSS, LEVEL
+from ..inference.options import LEVEL
+from ..inference.scope import COVERAGE_LOSS
 from ..io.participants.roster import NOT_FOUND
 from ..results.results import Results, connection_table, passed_edges
 from ..study.folds import LABELS, MODEL

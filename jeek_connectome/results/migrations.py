@@ -43,7 +43,49 @@ _ESTIMATES_1 = {
 }
 
 
-def summary_from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
+def current_summary(summary: dict[str, Any]) -> dict[str, Any]:
+    """Keys are added, and those that were saved keep their values."""
+    if summary["format_version"] == 1:
+        summary = _summary_from_format_1(summary)
+    if summary["format_version"] == 2:
+        summary = _summary_from_format_2(summary)
+    return summary
+
+
+def _summary_from_format_2(summary: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 always tested and classified groups, and did not count people apart from scans."""
+    groups, positive = list(summary["groups"]), summary["classification"]["positive_group"]
+    if len(groups) == 2:
+        groups.sort(key=lambda group: group != positive)
+    is_paired = any(tests["is_paired"] for tests in summary["connections"].values())
+    return summary | {
+        "format_version": 3,
+        "n_scans": summary["n_subjects"],
+        "n_people": None if summary["settings"]["family"] else summary["n_subjects"],
+        "n_families": None,
+        "n_sites": len(summary["classification"]["sites"]),
+        "positive_group": positive,
+        "term": "group",
+        "variables": [{"name": "group", "levels": groups, "is_within": is_paired}],
+        "attrition": None,
+    }
+
+
+def implied_by_format_2(tests: dict[str, Any]) -> dict[str, Any]:
+    """What the summary of a comparison lacks, if it was saved before format 3."""
+    return {
+        "tested_contrasts": [],
+        "columns": None,
+        "direction": "both",
+        "caveats": [],
+        "near_the_level": {},
+        "shares_signs": False,
+        "n_significant_regions": 0,
+        "name": " vs ".join(tests["groups"]),
+    }
+
+
+def _summary_from_format_1(summary: dict[str, Any]) -> dict[str, Any]:
     """Add what format 1 implied: one kind of pooled, unweighted test, and a fixed classifier."""
     settings, networks = summary["settings"], summary["networks"]
     adjusted = [name for name in (*settings["confounds"], settings["site"]) if name]

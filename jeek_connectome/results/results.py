@@ -20,7 +20,7 @@ from ..storage import reading
 from ..utils.checks import Array
 from ..utils.names import region_key
 from .folder import SUMMARY, settled
-from .migrations import summary_from_format_1
+from .migrations import current_summary, implied_by_format_2
 from .schema import FORMAT_VERSION, read_models, write_models
 from .tsv import read_tsv, write_tsv
 
@@ -33,18 +33,30 @@ class Results:
     ----------
     summary : dict
         The content of `summary.json`.
-    classifier : DifferentialNetworkClassifier
-        Fitted on all subjects.
+    classifier : DifferentialNetworkClassifier or None
+        Fitted on all subjects, if the study predicted groups.
     tables : dict of DataFrame
         The folder's tables by name: "edges", "predictions", "direct_edges" and so on.
     tested_networks : JointKnowledgeConnectivity or None
         The networks that differ only where the tests passed, if they could be run with `fdr`.
+    unfiltered_networks : JointKnowledgeConnectivity
+        The paper's networks: one per group or, in a study without groups, one of everyone.
     """
 
     summary: dict[str, Any]
-    classifier: DifferentialNetworkClassifier
+    classifier: DifferentialNetworkClassifier | None
     tables: dict[str, pd.DataFrame]
     tested_networks: JointKnowledgeConnectivity | None = None
+    unfiltered_networks: JointKnowledgeConnectivity = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.unfiltered_networks is None and self.classifier is not None:
+            self.unfiltered_networks = self.classifier.connectivity_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Bring results that an earlier release pickled up to date."""
+        vars(self).update(state, summary=current_summary(state["summary"]))
+        self.__post_init__()
 
     def __repr__(self) -> str:
         return f"Results(groups={self.summary['groups']}, tables={list(self.tables)})"
@@ -52,7 +64,7 @@ class Results:
     @property
     def connectivity(self) -> JointKnowledgeConnectivity:
         """The networks of all subjects: the tested ones if there are any, else the paper's."""
-        return self.tested_networks or self.classifier.connectivity_
+        return self.tested_networks or self.unfiltered_networks
 
     def load_cohort(self, series: Any, participants: Any = None, **options: Any) -> Cohort:
         """Read new subjects with the model's atlas, and as its own subjects were read.
@@ -74,6 +86,11 @@ class Results:
 
     def predict(self, cohort: Cohort) -> pd.DataFrame:
         """Classify a new cohort, taking any confounds and sites from its participants table."""
+        if self.classifier is None:
+            raise ValueError(
+                "These results hold no model, since their study predicted nothing. Run it again "
+                "with --group, and without --cv none."
+            )
         ours, theirs = self.connectivity.atlas_, cohort.atlas
         is_same = list(map(region_key, theirs.names)) == list(map(region_key, ours.names))
         if not theirs.is_anonymous and not ours.is_anonymous and not is_same:
@@ -116,10 +133,10 @@ class Results:
 def write_data(results: Results, folder: Path) -> dict[str, Any]:
     """Write the arrays and tables; return the summary, with what is needed to read them back."""
     networks = results.connectivity
-    write_models(
-        {"classifier": results.classifier, "tested networks": results.tested_networks},
-        folder / "model.npz",
-    )
+    models = {"classifier": results.classifier, "tested networks": results.tested_networks}
+    if results.classifier is None:  # which would hold them
+        models["networks"] = results.unfiltered_networks
+    write_models(models, folder / "model.npz")
     np.savez_compressed(
         folder / "networks.npz",
         format_version=FORMAT_VERSION,
@@ -177,10 +194,14 @@ def load_results(folder: str | PathLike[str]) -> Results:
     tables = {
         name: read_tsv(settled(folder, f"{name}.tsv"), kinds) for name, kinds in types.items()
     }
-    if summary["format_version"] == 1:
-        summary = summary_from_format_1(summary)
     models = read_models(settled(folder, "model.npz"))
-    return Results(summary, models["classifier"], tables, models["tested networks"])
+    return Results(
+        current_summary(summary),
+        models["classifier"],
+        tables,
+        models["tested networks"],
+        models.get("networks"),
+    )
 
 
 def prediction_columns(classes: Array, chances: Array) -> dict[str, Array]:
@@ -188,9 +209,14 @@ def prediction_columns(classes: Array, chances: Array) -> dict[str, Array]:
     return {"predicted": classes[chances.argmax(axis=1)], **columns}
 
 
+def connection_tests(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The summary of each kind of connection, with what an earlier format left unsaid."""
+    return {name: implied_by_format_2(own) | own for name, own in summary["connections"].items()}
+
+
 def connection_table(results: Results, connection: str, level: str) -> pd.DataFrame:
     """One kind of connection's tests. Results of format 1 have one kind, under the plain names."""
-    return results.tables.get(f"{connection}_{level}", results.tables[level])
+    return results.tables.get(f"{connection}_{level}", results.tables.get(level, pd.DataFrame()))
 
 
 def passed_edges(results: Results, connection: str) -> pd.DataFrame:

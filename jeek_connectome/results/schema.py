@@ -28,7 +28,7 @@ from ..storage import reading
 from ..utils.checks import Array
 from .migrations import models_from_format_1
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _KINDS: dict[str, Any] = {
     "atlas": Atlas,

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..classifier import DifferentialNetworkClassifier, reduce_for
+from ..classifier import DifferentialNetworkClassifier
 from ..connectomes.container import Connectomes, unpack
 from ..design.balance import warn_if_confounded
+from ..design.model import group_model
 from ..design.resampling import relabellings
 from ..design.subjects import Design
 from ..parallel.tasks import parallel_map
+from ..prediction.settings import reduce_for
 from ..results.results import prediction_columns
 from ..utils.checks import Array, check_count
 from .folds import CONTROLS, MODEL, Fold, make_folds, original_series, predict_fold
@@ -117,7 +119,7 @@ def evaluate(
     )
     protocol.folds(design)  # refuses a bad split before the subjects are read
     connectomes = reduce_for(classifier, subjects, n_jobs=n_jobs)
-    warn_if_confounded(design, connectomes.n_samples, connectomes.observed)
+    warn_if_confounded(group_model(design), connectomes.n_samples, connectomes.observed)
     return cross_validate(classifier, connectomes, design, protocol, subjects)
 
 

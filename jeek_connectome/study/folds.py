@@ -5,19 +5,23 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression
 
-from ..classifier import DifferentialNetworkClassifier
 from ..connectomes.container import Connectomes
 from ..connectomes.subjects import Subject, check_subjects
 from ..design.confounds import ConfoundCoding
 from ..design.splits import make_splits
 from ..design.subjects import Design
 from ..matrices.covariance import Covariance
-from ..prediction.candidates import open_choices
+from ..parallel.threads import blas_threads
+from ..prediction.calibration import probabilities
+from ..prediction.linear import LinearModel, linear_scores
+from ..prediction.settings import open_selections
+from ..prediction.training import Training, make_training
+from ..prediction.tuning import fit_models
+from ..predictor import Predictor, networks_like
 from ..utils.checks import Array, check_choice, check_count, listing
-from ..utils.reuse import reusing
 from ..utils.signals import centre
 
 MODEL = "model"
@@ -108,18 +112,18 @@ class FoldResult(NamedTuple):
     choice: str  # what the model's inner folds chose
 
 
-def describe_choice(model: DifferentialNetworkClassifier) -> str:
+def describe_choice(model: LinearModel) -> str:
     edges = {
         "all": "all edges",
-        "best": f"the best {model.n_selected_edges_} edges",
+        "best": f"the best {model.n_edges} edges",
         "soft": "emphasized edges",
         "hard": "differential edges",
     }
-    return f"{model.kind_}, {edges[model.selection_]}"
+    return f"{model.measure.kind}, {edges[model.selection]}"
 
 
 def predict_fold(
-    classifier: DifferentialNetworkClassifier,
+    model: Predictor,
     connectomes: Connectomes,
     design: Design,
     fold: Fold,
@@ -128,36 +132,40 @@ def predict_fold(
 ) -> FoldResult:
     """`names` starts with the model, which the controls follow."""
     known, unknown = design[fold.train], design[fold.test]
+    cv, refit = model.cv, model.refit
+    if fold.validation is not None:
+        first = np.setdiff1d(np.arange(len(fold.train)), fold.validation)
+        cv, refit = [(first, fold.validation)], False
+    training = make_training(connectomes[fold.train], known, cv, model.random_state, refit)
+    variants = {name: _variant(model, name, training) for name in names if name in _VARIANTS}
+    with blas_threads(len(known)):
+        fitted = dict(zip(variants, fit_models(list(variants.values()), training), strict=True))
     results = {}
-    fitted: dict[str, DifferentialNetworkClassifier] = {}
-    with reusing():
-        for name in names:
-            if name in _VARIANTS:
-                model = fitted[name] = _variant(classifier, name, fold, fitted.get(MODEL))
-                model.fit(connectomes[fold.train], known.groups, **known.metadata)
-                results[name] = model.predict_proba(connectomes[fold.test], **unknown.adjustment)
-            elif name == "tangent":
-                results[name] = _tangent(connectomes, series, known.codes, fold)
-            else:
-                results[name] = _without_brains(known, unknown, name == "confounds_only")
+    for name in names:
+        if name in fitted:
+            scores = linear_scores(
+                fitted[name], connectomes[fold.test], unknown.confounds, model.centre_new_sites
+            )
+            results[name] = probabilities(scores)
+        elif name == "tangent":
+            results[name] = _tangent(connectomes, series, known.codes, fold)
+        else:
+            results[name] = _without_brains(known, unknown, name == "confounds_only")
     return FoldResult(results, describe_choice(fitted[MODEL]))
 
 
-def _variant(
-    classifier: DifferentialNetworkClassifier, name: str, fold: Fold, main: Any
-) -> DifferentialNetworkClassifier:
-    # The reduced cohort carries the atlas, which need not be copied or read again.
-    bare = copy.copy(classifier).set_params(atlas=None, coords=None, labels=None)
-    model = clone(bare).set_params(n_jobs=None, verbose=0, **_VARIANTS[name])
-    if name == "no_knowledge" and classifier.alpha is not None:
+def _variant(model: Predictor, name: str, training: Training) -> Predictor:
+    variant = copy.copy(model).set_params(**_VARIANTS[name])
+    if name == "no_knowledge" and model.alpha is not None:
         # A penalty has the scale of its weights, so the control matches the model's density.
-        model.set_params(density=main.connectivity_.density_)
-        if open_choices(classifier)[1] == ("soft",):  # which alpha implied
-            model.set_params(selection="soft")
-    if fold.validation is not None:
-        first = np.setdiff1d(np.arange(len(fold.train)), fold.validation)
-        model.set_params(cv=[(first, fold.validation)], refit=False)
-    return model
+        rows = training.subsets[-1]
+        design = training.design[rows]
+        networks = networks_like(model).set_params(atlas=None, coords=None, labels=None)
+        networks.fit(training.connectomes[rows], design.groups, **design.adjustment)
+        variant.set_params(density=networks.density_)
+        if open_selections(model) == ("soft",):  # which alpha implied
+            variant.set_params(selection="soft")
+    return variant
 
 
 def _without_brains(known: Design, unknown: Design, use_confounds: bool) -> Array:

@@ -1,53 +1,37 @@
-"""The whole study: networks, classification and inference."""
+"""The whole study: networks, tests and prediction."""
 
-import platform
-import warnings
 from collections.abc import Sequence
-from functools import partial
-from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
-from .. import __version__
-from ..classifier import DifferentialNetworkClassifier, reduce_for
-from ..connectomes.container import Connectomes
+from ..classifier import DifferentialNetworkClassifier
 from ..design.balance import warn_if_confounded
-from ..design.subjects import Design
-from ..inference.comparison import Comparison, Inference, check_contrast
-from ..inference.scope import LEVEL, column_name
+from ..inference.motion import motion_dependence
+from ..inference.options import LEVEL, Inference
+from ..inference.testing import check_direction
 from ..io.cohort import Cohort
-from ..io.tables import find_column
-from ..knowledge import describe
-from ..networks.table import edge_table
+from ..prediction.settings import reduce_for
+from ..predictor import networks_like
 from ..results.results import Results
-from ..results.schema import FORMAT_VERSION
-from ..utils.checks import Array, check_count
-from ..utils.edges import to_edges
-from ..utils.missing import without_missing_codes
-from ..utils.names import several
+from ..utils.checks import check_count
 from ..utils.notes import noting
-from ..utils.reuse import reusing
-from .connections import (
-    difference_summary,
-    difference_tables,
-    edge_columns,
-    find_differences,
-    motion_report,
-)
+from .characteristics import compare_attrition
+from .connections import CONNECTIONS, find_differences
 from .evaluation import Protocol, cross_validate
+from .question import ask, find_columns
 from .stability import selection_frequency
-
-_PACKAGES = ("nilearn", "nibabel", "numpy", "pandas", "scikit-learn", "scipy")
+from .stages import Study
+from .summary import summarize
+from .tables import tabulate
 
 
 def run_study(
     cohort: Cohort,
     classifier: DifferentialNetworkClassifier | None = None,
     *,
+    test: str | None = None,
     confounds: Sequence[str] = (),
     site: str | None = None,
     family: str | None = None,
@@ -65,6 +49,8 @@ def run_study(
     component_threshold: float = 0.001,
     variances: str = "unequal",
     component_statistic: str = "intensity",
+    direction: str = "both",
+    level: str = "auto",
     n_resamples: int = 100,
     memory: float | str | None = None,
     work_dir: str | PathLike[str] | None = None,
@@ -72,7 +58,7 @@ def run_study(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Results:
-    """Test where the groups differ, estimate their networks, and cross-validate the classifier.
+    """Test one term, estimate the networks, and cross-validate a prediction.
 
     Two kinds of connection are tested, each corrected within itself: direct (partial
     correlation, weighted by JEEK's network) and total (correlation).
@@ -82,11 +68,14 @@ def run_study(
     cohort : Cohort
     classifier : DifferentialNetworkClassifier, optional
         Carries the settings of the networks too. It gets the cohort's atlas if it has none.
+    test : str, optional
+        The term, as in `estimate_effect`: a column of the participants table, or columns joined
+        by ":". Default: the cohort's groups. Scans that are blank in it are left out.
     confounds : sequence of str
     site, family : str, optional
         Columns of the cohort's participants table. `family` defaults to the cohort's own.
     categorical : sequence of str
-        Confounds whose numbers are codes. Each is adjusted for, also if not among `confounds`.
+        Columns whose numbers are codes. Each that is not in the term is adjusted for.
     motion : str, optional
         A column of head motion, for a report of how edges follow it. It is adjusted for only if
         it is among `confounds`.
@@ -94,10 +83,10 @@ def run_study(
         The false discovery rate of the findings. With None, the tests are not weighted and the
         study's differential network is the paper's, which is no finding.
     positive, cv, n_repeats, tangent
-        As in `evaluate`.
+        As in `evaluate`. With `cv="none"`, nothing is predicted.
     n_accuracy_permutations : int, default=0
         `evaluate`'s `n_permutations`.
-    n_permutations, component_threshold, variances, component_statistic
+    n_permutations, component_threshold, variances, component_statistic, direction, level
         As in `compare_groups`. With 0 permutations, nothing is tested.
     test_kind : str, default="partial correlation"
         The measure whose tests fill `summary["inference"]` and the table "edges".
@@ -117,240 +106,93 @@ def run_study(
     -------
     Results
     """
-    model = clone(classifier or DifferentialNetworkClassifier(random_state=random_state))
-    if model.atlas is None:
-        model.set_params(atlas=cohort.atlas)
-    columns = _columns(
-        cohort, confounds, categorical, site=site, family=family or cohort.family, motion=motion
+    columns = find_columns(
+        cohort,
+        test,
+        confounds,
+        categorical,
+        site=site,
+        family=family or cohort.family,
+        motion=motion,
     )
     with noting() as notes:
-        design = _design(cohort, columns)
-        protocol = Protocol(
-            cv=cv,
-            n_repeats=n_repeats,
-            positive=design.positive(positive),
-            tangent=tangent,
-            n_permutations=n_accuracy_permutations,
-            seed=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
+        question = ask(cohort, columns, positive, contrasts)
+        cohort, design = question.cohort, question.model.design
+        predictor = clone(classifier or DifferentialNetworkClassifier(random_state=random_state))
+        if predictor.atlas is None:
+            predictor.set_params(atlas=cohort.atlas)
+        work = {"n_jobs": n_jobs, "verbose": verbose}
         tests = Inference(
             kind=test_kind,
             n_permutations=n_permutations,
             variances=variances,
             forming_p=component_threshold,
             component_statistic=component_statistic,
+            direction=direction,
+            level=level,
             fdr=LEVEL if fdr is None else fdr,
             seed=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
+            **work,
         )
+        protocol = Protocol(
+            cv=cv,
+            n_repeats=n_repeats,
+            positive=question.positive,
+            tangent=tangent,
+            n_permutations=n_accuracy_permutations,
+            seed=random_state,
+            **work,
+        )
+        predicts = question.has_groups and not (isinstance(cv, str) and cv.lower() == "none")
         # Bad settings are refused before the subjects are read.
-        pairs = _pairs(design, protocol.positive, contrasts)
-        protocol.folds(design)
+        check_direction(question.model, tests)
         check_count("n_resamples", n_resamples, 0)
-        moved = _motion(cohort.participants[columns["motion"]]) if motion else None
+        if predicts:
+            protocol.folds(design)
 
-        connectomes = reduce_for(
-            model,
-            cohort.series,
-            ids=cohort.ids,
-            memory=memory,
-            work_dir=work_dir,
-            n_jobs=n_jobs,
-            verbose=verbose,
+        storage = {"ids": cohort.ids, "memory": memory, "work_dir": work_dir}
+        connectomes = reduce_for(predictor, cohort.series, predicts, **storage, **work)
+        balance = warn_if_confounded(
+            question.model, connectomes.n_samples, connectomes.observed, level
         )
-        balance = warn_if_confounded(design, connectomes.n_samples, connectomes.observed)
-        with reusing():
-            model.set_params(n_jobs=None, verbose=0).fit(
-                connectomes, design.groups, **design.metadata
-            )
-            found = find_differences(
-                model, connectomes, design, pairs, tests, weighted=fdr is not None
-            )
-            tested = difference_tables(found, connectomes, design)
-        evaluation = cross_validate(model, connectomes, design, protocol, cohort.series)
-        extra = {}
-        if n_resamples:
-            progress = "Resampling subjects" if verbose else None
-            extra["selection_frequency"] = selection_frequency(
-                model.connectivity_,
-                connectomes,
-                design,
-                n_resamples,
-                random_state,
-                n_jobs,
-                progress,
-            )
-        results = Results({}, model, {}, found.networks)
-        results.tables = {
-            name: table.assign(subject=np.array(cohort.ids, dtype=object)[table["subject"]])
-            for name, table in (
-                ("predictions", evaluation.predictions),
-                ("control_predictions", evaluation.control_predictions),
-            )
-        }
-        results.tables["edges"] = _edges(results, found.main, extra)
-        results.tables["subjects"] = _subjects(cohort, design, connectomes)
-        results.tables |= tested
-        followed = None
-        if moved is not None:
-            followed, results.tables["motion"] = motion_report(connectomes, design, moved)
-
-    results.summary = _describe(cohort, design, results) | {
-        "classification": evaluation.summary,
-        **difference_summary(found),
-        "motion": followed,
-        "group_balance_p": balance,
-        "warnings": [*cohort.notes, *notes],
-        "seed": random_state,
-        "settings": _settings(model)
-        | columns
-        | {"n_resamples": n_resamples, "cv": _plain(cv), "fdr": fdr},
-        "versions": {"jeek_connectome": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
-    }
-    return results
-
-
-def _columns(
-    cohort: Cohort, confounds: Sequence[str], categorical: Sequence[str], **single: str | None
-) -> dict[str, Any]:
-    """The columns as the participants table spells them."""
-    find = partial(find_column, list(cohort.participants.columns))
-    coded = list(dict.fromkeys(map(find, several(categorical))))
-    roles = {role: name and find(name) for role, name in single.items()}
-    named = [
-        *map(find, several(confounds)),
-        *(name for name in coded if name not in roles.values()),
-    ]
-    return {"confounds": list(dict.fromkeys(named)), "categorical": coded, **roles}
-
-
-def _design(cohort: Cohort, columns: dict[str, Any]) -> Design:
-    table = cohort.participants.astype(dict.fromkeys(columns["categorical"], "category"))
-    given = [
-        table[columns[role]] if columns[role] else None for role in ("confounds", "site", "family")
-    ]
-    design = Design.check(cohort.groups, len(cohort), *given)
-    for name, count in design.confounds.isna().sum().items():
-        if 0 < count < len(design):
-            warnings.warn(
-                f"{count} subjects have no value for {column_name(name)}. The networks and the "
-                "classifier treat them as average in it.",
-                stacklevel=3,
-            )
-    return design
-
-
-def _pairs(
-    design: Design, positive: int, contrasts: Sequence[Sequence[Any]]
-) -> list[tuple[int, int] | None]:
-    """The main comparison, of all groups if there are more than two; then the contrasts."""
-    pairs = [check_contrast(design, contrast) for contrast in contrasts]
-    if len(design.classes) == 2:
-        return [(positive, 1 - positive)]
-    return [None, *{frozenset(pair): pair for pair in pairs}.values()]
-
-
-def _motion(column: pd.Series) -> Array:
-    try:
-        return without_missing_codes(column.to_numpy(dtype=float), str(column.name))
-    except ValueError as error:
-        raise ValueError(
-            f"The motion column {column.name!r} must hold numbers: {error}."
-        ) from error
-
-
-def _describe(cohort: Cohort, design: Design, results: Results) -> dict[str, Any]:
-    """The part of the summary about who was studied and what was fitted."""
-    model, networks = results.classifier, results.connectivity
-    varying = [
-        column_name(name) for name, column in design.confounds.items() if column.nunique() > 1
-    ]
-    return {
-        "format_version": FORMAT_VERSION,
-        "simulated": cohort.simulated,
-        "n_subjects": len(cohort),
-        "groups": dict(
-            zip(map(str, design.classes), np.bincount(design.codes).tolist(), strict=True)
-        ),
-        "excluded": cohort.excluded,
-        "not_found": cohort.not_found,
-        "matching": dict(cohort.matching or {}),
-        "reading": dict(cohort.reading or {}),
-        "credit": list(cohort.credit),
-        "adjusted_for": varying,
-        "atlas": {
-            "name": networks.atlas_.name,
-            "n_regions": len(networks.atlas_),
-            "source": networks.atlas_.source,
-        },
-        "networks": {
-            "knowledge": describe(networks.knowledge_),
-            "fdr": networks.fdr,
-            "alpha": model.connectivity_.alpha_,
-            "threshold": model.connectivity_.threshold_,
-            "ridge": model.connectivity_.ridge_,
-            "density": model.connectivity_.density_,
-            "n_differential_edges": len(networks.differential_edges_),
-            "n_unfiltered_edges": len(model.connectivity_.differential_edges_),
-        },
-        "classifier": {
-            "kind": model.kind_,
-            "smoothing": model.smoothing_,
-            "selection": model.selection_,
-            "n_edges": model.n_selected_edges_,
-            "shrinkage": model.shrinkage_,
-        },
-    }
-
-
-def _edges(
-    results: Results, comparisons: list[Comparison], extra: dict[str, Array]
-) -> pd.DataFrame:
-    """The edges of any network and those that any test singled out, strongest evidence first."""
-    model, networks = results.classifier, results.connectivity
-    listed = to_edges(np.concatenate([networks.precisions_, model.connectivity_.precisions_])).any(
-        axis=0
+        predictor.set_params(n_jobs=None, verbose=0)
+        evaluation, frequency = None, None
+        if predicts:
+            paper = predictor.fit(connectomes, design.groups, **design.metadata).connectivity_
+            evaluation = cross_validate(predictor, connectomes, design, protocol, cohort.series)
+        else:
+            paper = networks_like(predictor).fit(connectomes, design.groups, **design.adjustment)
+        differences = find_differences(connectomes, question, paper, tests, fdr is not None)
+        if n_resamples and question.has_groups:
+            frequency = selection_frequency(paper, connectomes, design, n_resamples, tests)
+        is_paired = any(own.scope.is_paired for own in differences.by_kind.values())
+        study = Study(
+            question=question,
+            connectomes=connectomes,
+            balance=balance,
+            predictor=predictor,
+            paper=paper,
+            differences=differences,
+            evaluation=evaluation,
+            selection_frequency=frequency,
+            motion={
+                name: motion_dependence(connectomes, question.model, question.motion, kind)
+                for name, kind in CONNECTIONS.items()
+                if question.motion is not None
+            },
+            attrition=compare_attrition(question, connectomes, tests, is_paired),
+            settings={
+                "test_kind": test_kind,
+                "n_resamples": n_resamples if question.has_groups else 0,
+                "cv": cv,
+                "fdr": fdr,
+                "seed": random_state,
+            },
+        )
+    return Results(
+        summarize(study, notes),
+        predictor if predicts else None,
+        tabulate(study),
+        differences.networks,
+        None if predicts else paper,
     )
-    columns = dict(extra)
-    names = [""] if len(model.coef_) == 1 else [f"_{group}" for group in model.classes_]
-    columns |= {f"lda_weight{name}": row for name, row in zip(names, model.coef_, strict=True)}
-    for comparison in comparisons:
-        tests = comparison.edges[["p_fwe", "q_fdr", "component_p_fwe"]]
-        listed |= (tests <= [LEVEL, comparison.summary["fdr"], LEVEL]).any(axis=1).to_numpy()
-    columns |= edge_columns(comparisons)
-    edges = np.flatnonzero(listed)
-    table = edge_table(networks, edges, with_tests=False).assign(
-        **{k: values[edges] for k, values in columns.items()}
-    )
-    partial = table[[f"partial_correlation_{group}" for group in model.classes_]].to_numpy()
-    strength = table.get("t", table.get("f", np.ptp(partial, axis=1)))
-    return table.iloc[np.argsort(-np.abs(np.asarray(strength)), kind="stable")].reset_index(
-        drop=True
-    )
-
-
-def _subjects(cohort: Cohort, design: Design, connectomes: Connectomes) -> pd.DataFrame:
-    names = np.array(connectomes.atlas.names)
-    table = {"subject": cohort.ids, "group": design.classes[design.codes]}
-    if design.sites is not None:
-        table["site"] = design.sites
-    missing = ["; ".join(names[~observed]) for observed in connectomes.observed]
-    return pd.DataFrame(
-        table | {"n_times": connectomes.n_samples.astype(int), "missing_regions": missing}
-    )
-
-
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, str | int | float | None) else repr(value)[:200]
-
-
-def _settings(model: DifferentialNetworkClassifier) -> dict[str, Any]:
-    settings = model.get_params(deep=False)
-    settings["inner_cv"] = settings.pop("cv")
-    left_out = ("atlas", "coords", "labels", "n_jobs", "verbose")
-    return {name: _plain(value) for name, value in settings.items() if name not in left_out}

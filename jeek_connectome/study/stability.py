@@ -4,9 +4,11 @@ import numpy as np
 
 from ..connectivity import JointKnowledgeConnectivity
 from ..connectomes.container import Connectomes
+from ..connectomes.pooling import pool_subsets
 from ..design.confounds import design_matrix
 from ..design.subjects import Design
-from ..networks.fitting import differential_in
+from ..inference.options import Inference
+from ..networks.fitting import differential_edges, model_weights, solve_as
 from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
 
@@ -16,12 +18,10 @@ def selection_frequency(
     connectomes: Connectomes,
     design: Design,
     n_resamples: int,
-    seed: int,
-    n_jobs: int | None,
-    progress: str | None,
+    tests: Inference,
 ) -> Array:
     """The share of half-cohorts in which each edge is differential, (n_edges,)."""
-    rng = np.random.default_rng([seed, 4])
+    rng = np.random.default_rng([tests.seed, 4])
     units = design.units
     by_group = [np.unique(units[design.codes == code]) for code in range(len(design.classes))]
     halves = []
@@ -33,11 +33,19 @@ def selection_frequency(
         for batch in batches(n_resamples, int(np.clip(2**21 // model.precisions_.size, 1, 10)))
     ]
     shared = (model, connectomes, design.codes, design_matrix(design.confounds))
-    return np.sum(list(parallel_map(_count, shared, tasks, n_jobs, progress)), axis=0) / n_resamples
+    progress = "Resampling subjects" if tests.verbose else None
+    counts = parallel_map(_count, shared, tasks, tests.n_jobs, progress)
+    return np.sum(list(counts), axis=0) / n_resamples
 
 
 def _count(
     shared: tuple[JointKnowledgeConnectivity, Connectomes, Array, Array], halves: list[Array]
 ) -> Array:
     model, connectomes, codes, design = shared
-    return np.sum(differential_in(model, connectomes, halves, codes, design), axis=0)
+    found = [
+        differential_edges(
+            solve_as(model, pooled, model_weights(model)).precisions, pooled.observed
+        )
+        for pooled in pool_subsets(connectomes, halves, codes, model.pooling, design)
+    ]
+    return np.sum(found, axis=0)

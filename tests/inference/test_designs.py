@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from jeek_connectome.inference.contrast import estimable_contrasts, to_strength
+from jeek_connectome.inference.nulls import WildBootstrap
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from jeek_connectome import Connectomes, JointKnowledgeConnectivity, compare_groups
 from jeek_connectome.connectomes.measures import PARTIAL, Measure, edge_features
 from jeek_connectome.design.subjects import Design
-from jeek_connectome.inference.contrast import estimable_contrasts, to_strength
 from jeek_connectome.inference.effects import describe_edges
-from jeek_connectome.inference.nulls import WildBootstrap
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Group is confounded",

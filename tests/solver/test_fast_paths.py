@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from jeek_connectome.inference.ranking import Ladder
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jeek_connectome.connectomes.arrays import EdgeValues
 from jeek_connectome.inference.engine import fisher_z
-from jeek_connectome.inference.ranking import Ladder
 from jeek_connectome.parallel.threads import new_array
 from jeek_connectome.prediction.candidates import _largest
 from jeek_connectome.prediction.lanczos import solve_shifted
-from jeek_connectome.prediction.lda import dual_lda, dual_lda_of_subsets, group_structure
+from jeek_connectome.prediction.lda import dual_lda, dual_lda_of_subsets, group_outcome
 from jeek_connectome.utils.edges import to_matrix
 
 
@@ -44,7 +44,7 @@ def test_subsets_that_share_an_iteration_equal_their_own_factorizations(n_groups
         3 + rng.normal(size=(90, 300)) + np.c_[design, codes] @ rng.normal(size=(n_terms + 1, 300))
     )
     gram, subsets = features @ features.T, [np.arange(20, 90), rng.permutation(90)[:55]]
-    groups = [group_structure(codes[rows], design[rows]) for rows in subsets]
+    groups = [group_outcome(codes[rows], design[rows]) for rows in subsets]
     shrinkages = np.array([[0.05, 0.5, 1], [0.1, 0.6, 0.99]])
     found = dual_lda_of_subsets(gram, subsets, groups, 300, shrinkages)
     for dual, rows, structure, own in zip(found, subsets, groups, shrinkages, strict=True):

@@ -42,6 +42,7 @@ class Roster:
     excluded: dict[str, str]
     matched_by: str
     family: str | None = None  # the id column, if a person has several of the rows
+    visit: str | None = None
 
 
 def make_roster(files: dict[Path, str], wanted: Selection, in_order: bool = False) -> Roster:
@@ -104,7 +105,7 @@ def make_roster(files: dict[Path, str], wanted: Selection, in_order: bool = Fals
     rows = table.loc[list(kept.values())].set_axis(list(kept))
     paths = {subject: by_line[line] for subject, line in kept.items()}
     is_family = rows[id_column].map(id_key).duplicated().any()
-    return Roster(paths, rows, group, left_out, matched_by, id_column if is_family else None)
+    return Roster(paths, rows, group, left_out, matched_by, id_column if is_family else None, visit)
 
 
 def _by_id(

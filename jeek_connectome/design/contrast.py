@@ -1,0 +1,113 @@
+"""One contrast of the linear model, with errors that allow unequal noise.
+
+Scans are first reduced to one independent row per person or family. Scans that are alike in the
+term are averaged; those that are not give the combination that the contrast asks of them. The
+standard error is then HC2 (MacKinnon and White 1985), which makes the statistic Welch's t for two
+plain groups, the paired t for pairs, and Welch's t on the changes for a group by visit.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..utils.checks import Array
+from ..utils.regression import orthonormal_basis
+from .model import Cells, Level, Model, adjusted_regressor, contrast_columns, make_cells
+from .term import Pairs
+
+
+class Estimate(NamedTuple):
+    difference: Array  # on each edge; for a score, per standard deviation of it
+    error: Array
+    squares: Array  # of the rows without what the nuisance explains
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """A contrast, on the scans that are present."""
+
+    to_rows: sparse.csr_array  # (n_rows, n_scans)
+    units: Array  # the person or family of each row
+    nuisance: Array  # orthonormal, (n_rows, n_terms)
+    regressor: Array  # the contrast without what the nuisance explains; of unit length
+    scale: float  # the regressor's length before that
+
+    @cached_property
+    def basis(self) -> Array:
+        return np.column_stack([self.nuisance, self.regressor])
+
+    @cached_property
+    def residual_share(self) -> Array:
+        """One minus each row's leverage."""
+        return 1 - np.square(self.basis).sum(axis=1)
+
+    @cached_property
+    def weights(self) -> Array:
+        """HC2's weights, which sum the squared residuals into the variance of the estimate."""
+        return self.regressor**2 / np.maximum(self.residual_share, 1e-9)
+
+    @cached_property
+    def freedom(self) -> float:
+        """Bell and McCaffrey's (2002) degrees of freedom: Satterthwaite's, if noise were equal."""
+        weighted = self.basis.T @ (self.weights[:, None] * self.basis)
+        diagonal = self.weights**2 @ (2 * self.residual_share - 1)
+        return float(1 / (diagonal + np.vdot(weighted, weighted)))
+
+    def residuals(self, values: Array) -> Array:
+        """The rows of `values`, (n_scans, n_edges), without what the nuisance explains."""
+        rows = self.to_rows.astype(values.dtype) @ values
+        nuisance = self.nuisance.astype(values.dtype)
+        rows -= nuisance @ (nuisance.T @ rows)
+        return rows
+
+    def estimate(self, values: Array) -> Estimate:
+        rows = self.residuals(values)
+        slopes, squares = self.regressor @ rows, np.square(rows)
+        # The sum of weights * (rows - slopes * regressor)**2, multiplied out.
+        weighted = self.weights * self.regressor
+        variance = self.weights @ squares - 2 * slopes * (weighted @ rows)
+        variance += slopes**2 * (weighted @ self.regressor)
+        return Estimate(slopes / self.scale, np.sqrt(variance.clip(0)) / self.scale, squares)
+
+
+def estimable_contrasts(
+    model: Model, levels: dict[Pairs, Level], present: Array
+) -> dict[Pairs, Contrast]:
+    """Those of the contrasts whose value and error can be estimated from these scans."""
+    if not present.any():
+        return {}
+    units = {level.unit for level in levels.values()}
+    cells = {unit: make_cells(model, model.design.blocks(unit), present) for unit in units}
+    found = {
+        pairs: _contrast(model, cells[level.unit], pairs, level.is_within)
+        for pairs, level in levels.items()
+    }
+    return {pairs: contrast for pairs, contrast in found.items() if contrast is not None}
+
+
+def _contrast(model: Model, cells: Cells, pairs: Pairs, is_within: bool) -> Contrast | None:
+    sizes = np.bincount(model.term.cell_codes()[cells.first_scan], minlength=len(model.term.cells))
+    if sizes[model.term.cell_signs(pairs) != 0].min() < 2:
+        return None
+    columns = contrast_columns(cells, model.term.contrast_vector(pairs), is_within)
+    regressor = adjusted_regressor(columns)
+    units, owner = np.unique(model.design.units[cells.first_scan], return_inverse=True)
+    lengths = np.sqrt(np.bincount(owner, regressor**2))
+    if (scale := float(np.linalg.norm(lengths))) < 1e-6:
+        return None
+    # Whoever says nothing about the contrast still informs the nuisance, by their mean.
+    direction = 1 / np.sqrt(np.bincount(owner))[owner]
+    np.divide(regressor, lengths[owner], out=direction, where=lengths[owner] > 1e-9)
+    # Within people, a mean informs nothing.
+    kept = np.flatnonzero(lengths > 1e-9) if is_within else np.arange(len(units))
+    merge = sparse.csr_array((direction, (owner, np.arange(len(owner)))))[kept]
+    nuisance = orthonormal_basis(merge @ columns[:, 1:])
+    contrast = Contrast(
+        merge @ cells.from_scans, units[kept], nuisance, lengths[kept] / scale, scale
+    )
+    # A row that is fitted exactly shows nothing of its own noise.
+    is_blind = ((contrast.residual_share < 1e-8) & (contrast.regressor > 1e-6)).any()
+    return None if is_blind or contrast.residual_share.sum() < 1.5 else contrast

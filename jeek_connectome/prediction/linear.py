@@ -1,0 +1,58 @@
+"""A fitted linear model of connectivity, and the scores that it gives new subjects."""
+
+import warnings
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..connectomes.container import Connectomes, edge_values, fill_missing
+from ..connectomes.measures import Measure
+from ..design.confounds import SITE, ConfoundCoding
+from ..parallel.threads import blas_threads
+from ..utils.checks import Array
+
+
+class LinearModel(NamedTuple):
+    """A subject's scores are `coef @ features + confound_coef @ confounds + intercept`."""
+
+    measure: Measure
+    selection: str
+    n_edges: int
+    shrinkage: float
+    coding: ConfoundCoding
+    feature_means: Array  # which stand in for missing edges
+    coef: Array  # (n_scores, n_edges)
+    confound_coef: Array
+    intercept: Array
+    mean_score: Array | None  # of the training subjects
+
+
+def linear_scores(
+    model: LinearModel, connectomes: Connectomes, confounds: pd.DataFrame, centre_new_sites: bool
+) -> Array:
+    """(n_subjects, n_scores)."""
+    scores = model.coding.matrix(confounds) @ model.confound_coef.T + model.intercept
+    observed = connectomes.observed
+    with blas_threads():
+        for batch, block in edge_values(connectomes, model.measure).by_subjects():
+            fill_missing(block, observed[batch], model.feature_means)
+            # A row at a time, so that a subject scores the same in any company.
+            scores[batch] += [model.coef @ row for row in block]
+    if centre_new_sites and SITE in confounds:
+        _centre_new_sites(scores, confounds[SITE], model)
+    return scores
+
+
+def _centre_new_sites(scores: Array, sites: pd.Series, model: LinearModel) -> None:
+    if model.mean_score is None:
+        raise ValueError(
+            "This model was saved without its mean score. Fit it again to centre sites."
+        )
+    for site in set(sites.dropna()) - set(model.coding.categorical[SITE]):
+        rows = (sites == site).to_numpy()
+        if rows.sum() >= 5:
+            scores[rows] += model.mean_score - scores[rows].mean(axis=0)
+        else:
+            warnings.warn(
+                f"Site {site!r} has fewer than 5 subjects, too few to centre.", stacklevel=3
+            )

@@ -1,0 +1,88 @@
+"""The estimator that the classifier and the regressor are built on."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .connectivity import JointKnowledgeConnectivity, SubjectsEstimator
+from .connectomes.container import as_connectomes, unpack
+from .connectomes.measures import Measure
+from .connectomes.pooling import check_new_subjects
+from .design.confounds import confound_table
+from .design.subjects import Design
+from .parallel.threads import blas_threads
+from .prediction.linear import LinearModel, linear_scores
+from .prediction.settings import open_kinds, reduce_for
+from .prediction.training import make_training
+from .prediction.tuning import fit_models
+from .utils.checks import Array
+from .utils.edges import to_matrix
+
+ROUTED = {"confounds": True, "sites": True}
+
+
+class Predictor(SubjectsEstimator):
+    """A linear model of subjects' connectivity, tuned by inner folds."""
+
+    __metadata_request__fit = {"families": True}  # noqa: RUF012
+    __metadata_request__predict = ROUTED
+    __metadata_request__score = ROUTED
+
+    def _fit(self, subjects: Any, design: Design, refit: bool = True) -> Self:
+        connectomes = reduce_for(self, subjects)
+        training = make_training(connectomes, design, self.cv, self.random_state, refit)
+        rows = training.subsets[-1]
+        with blas_threads(len(design)):
+            self.connectivity_ = networks_like(self).fit(
+                connectomes[rows], design.groups[rows], **design[rows].adjustment
+            )
+            (model,) = fit_models([self], training)
+        self.kind_, self.smoothing_ = model.measure.kind, model.measure.smoothed
+        self.selection_, self.n_selected_edges_ = model.selection, model.n_edges
+        self.shrinkage_, self.design_ = model.shrinkage, model.coding
+        self.feature_means_, self.mean_score_ = model.feature_means, model.mean_score
+        self.coef_, self.confound_coef_ = model.coef, model.confound_coef
+        self.intercept_ = model.intercept
+        return self
+
+    @property
+    def edge_weights_(self) -> Array:
+        return np.stack([to_matrix(row) for row in self.coef_])
+
+    def _scores(self, X: Any, confounds: Any, sites: ArrayLike | None) -> Array:
+        check_is_fitted(self, "coef_")
+        connectomes = as_connectomes(
+            unpack(X)[0],
+            self.connectivity_.atlas_,
+            self.cov_estimator,
+            smoothing=self.smoothing_,
+            n_jobs=self.n_jobs,
+        )
+        check_new_subjects(connectomes)
+        table = confound_table(confounds, sites, len(connectomes), warn=False)
+        return linear_scores(linear_model(self), connectomes, table, self.centre_new_sites)
+
+
+def linear_model(fitted: Predictor) -> LinearModel:
+    return LinearModel(
+        measure=Measure(fitted.kind_, fitted.smoothing_),
+        selection=fitted.selection_,
+        n_edges=fitted.n_selected_edges_,
+        shrinkage=fitted.shrinkage_,
+        coding=fitted.design_,
+        feature_means=fitted.feature_means_,
+        coef=fitted.coef_,
+        confound_coef=fitted.confound_coef_,
+        intercept=fitted.intercept_,
+        mean_score=fitted.mean_score_,
+    )
+
+
+def networks_like(predictor: Predictor) -> JointKnowledgeConnectivity:
+    """An estimator of networks with the predictor's settings."""
+    model = JointKnowledgeConnectivity()
+    shared = model.get_params().keys() & predictor.get_params(deep=False).keys()
+    settings = {name: getattr(predictor, name) for name in shared}
+    return model.set_params(**settings | {"kind": open_kinds(predictor)[-1]})

@@ -1,0 +1,175 @@
+"""From a cohort and the names of its columns to the model that a study tests."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.confounds import column_name, typed
+from ..design.groups import encode_classes
+from ..design.model import Model, group_model
+from ..design.subjects import Design
+from ..design.term import Term, Variable, facing_reference, read_variable, term_columns
+from ..io.cohort import Cohort
+from ..io.tables import find_column
+from ..utils.checks import Array, listing
+from ..utils.missing import without_missing_codes
+from ..utils.names import group_index, region_key, several
+
+
+@dataclass(frozen=True, kw_only=True)
+class Columns:
+    """The roles of the participants table's columns, as the table spells them."""
+
+    test: list[str]  # none for the cohort's groups
+    confounds: list[str]
+    categorical: list[str]
+    site: str | None
+    family: str | None
+    motion: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    cohort: Cohort  # without those who are blank in the term
+    columns: Columns
+    model: Model
+    positive: int  # among the design's groups
+    is_about_groups: bool  # the term is those groups
+    contrasts: dict[str, tuple[Array, Model]]  # tested besides the whole term, each on its scans
+    motion: Array | None
+
+    @property
+    def has_groups(self) -> bool:
+        return len(self.model.design.classes) > 1
+
+
+def find_columns(
+    cohort: Cohort,
+    test: str | None,
+    confounds: Sequence[str],
+    categorical: Sequence[str],
+    **single: str | None,
+) -> Columns:
+    headings = list(cohort.participants.columns)
+    find = partial(find_column, headings)
+    term = [] if test is None else term_columns(headings, test)
+    coded = list(dict.fromkeys(map(find, several(categorical))))
+    roles = {role: name and find(name) for role, name in single.items()}
+    named = [*map(find, several(confounds)), *(c for c in coded if c not in roles.values())]
+    # The term's own columns are in the model already.
+    adjusted = [name for name in dict.fromkeys(named) if name not in term]
+    return Columns(test=term, confounds=adjusted, categorical=coded, **roles)
+
+
+def ask(
+    cohort: Cohort, columns: Columns, positive: Any, contrasts: Sequence[Sequence[Any]]
+) -> Question:
+    if cohort.groups is None and not columns.test:
+        raise ValueError(
+            "Say what to study: a column of groups with --group, or a term with --test."
+        )
+    names = [name for name in columns.test if name != cohort.group_column or cohort.groups is None]
+    table = cohort.participants.astype(dict.fromkeys(columns.categorical, "category"))
+    cohort, table = _without_blanks(cohort, table, names)
+    design = _design(cohort, table, columns)
+    variables = {n: facing_reference(read_variable(n, table[n]), design.units) for n in names}
+    group_name, groups = cohort.group_column or "group", cohort.groups
+    if groups is None and len(names) == 1 and _is_text(table[names[0]]):
+        # One column of levels is the groups, whichever argument named it.
+        group_name, variable = names[0], variables[names[0]]
+        groups = np.array(variable.levels)[variable.values.astype(int)]
+        positive = variable.levels[variable.order[0]] if positive is None else positive
+    first = 0
+    if groups is not None:
+        classes, codes = encode_classes(groups, len(cohort))
+        design = replace(design, classes=classes, codes=codes)
+        first = design.positive(positive)
+        (variables[group_name],) = group_model(
+            design, first if len(classes) == 2 else 0, group_name
+        ).term.variables
+    elif positive is not None:
+        variables = _with_first(variables, positive)
+    model = Model(design, Term(tuple(variables[name] for name in columns.test or [group_name])))
+    if groups is not None and columns.test and group_name not in columns.test + columns.confounds:
+        warnings.warn(
+            f"The tests of {model.term.name} are not adjusted for {group_name}. If the groups "
+            "differ in both, add it to the confounds and leave out --group.",
+            stacklevel=3,
+        )
+    is_about_groups = groups is not None and model.term.name == group_name
+    motion = _motion(cohort.participants[columns.motion]) if columns.motion else None
+    named = _contrasts(model, contrasts)
+    return Question(cohort, columns, model, first, is_about_groups, named, motion)
+
+
+def _is_text(column: pd.Series) -> bool:
+    return column.dtype == bool or typed(str(column.name), column, "Column").dtype.kind != "f"
+
+
+def _without_blanks(
+    cohort: Cohort, table: pd.DataFrame, names: list[str]
+) -> tuple[Cohort, pd.DataFrame]:
+    reasons = {}
+    for name in names:
+        is_blank = np.isnan(read_variable(name, table[name]).values)
+        reasons |= dict.fromkeys(compress(cohort.ids, is_blank), f"has no value for {name}")
+    if not reasons:
+        return cohort, table
+    kept = ~np.isin(cohort.ids, list(reasons))
+    why = " or ".join(dict.fromkeys(reasons.values()))
+    warnings.warn(
+        f"{len(reasons)} scans are left out, as each {why}: {listing(reasons, 20)}.", stacklevel=4
+    )
+    return cohort.without(reasons), table[kept].reset_index(drop=True)
+
+
+def _design(cohort: Cohort, table: pd.DataFrame, columns: Columns) -> Design:
+    given = (columns.confounds, columns.site, columns.family)
+    design = Design.without_groups(len(cohort), *(table[name] if name else None for name in given))
+    if cohort.family:
+        design = design.with_people(table[cohort.family])
+    for name, count in design.confounds.isna().sum().items():
+        if 0 < count < len(design):
+            warnings.warn(
+                f"{count} subjects have no value for {column_name(name)}. The networks and the "
+                "prediction treat them as average in it.",
+                stacklevel=4,
+            )
+    return design
+
+
+def _with_first(variables: dict[str, Variable], level: Any) -> dict[str, Variable]:
+    """With this level first in the factor that has it, so that it has the positive sign."""
+    for name, variable in variables.items():
+        if region_key(level) in map(region_key, variable.levels):
+            first = group_index(variable.levels, level)
+            order = sorted(variable.order, key=lambda k: k != first)
+            return variables | {name: replace(variable, order=tuple(order))}
+    raise ValueError(f"There is no group {level!r} in {listing(variables)}.")
+
+
+def _contrasts(model: Model, given: Sequence[Sequence[Any]]) -> dict[str, tuple[Array, Model]]:
+    """By name, with a pair and its reverse as one. A term of one contrast needs no other."""
+    found = {}
+    for contrast in given:
+        rows, own = model.between(contrast)
+        name = own.term.label(own.term.contrasts[0])
+        if len(own.term.contrasts) > 1:
+            name = " vs ".join(map(str, contrast))
+        found[rows.tobytes()] = name, (rows, own)
+    return dict(found.values()) if len(model.term.contrasts) > 1 else {}
+
+
+def _motion(column: pd.Series) -> Array:
+    try:
+        return without_missing_codes(column.to_numpy(dtype=float), str(column.name))
+    except ValueError as error:
+        raise ValueError(
+            f"The motion column {column.name!r} must hold numbers: {error}."
+        ) from error

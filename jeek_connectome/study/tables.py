@@ -1,0 +1,154 @@
+"""A study's tables. Their names and columns are part of the saved format."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..connectomes.container import Connectomes, fill_missing
+from ..design.confounds import SITE
+from ..inference.comparison import Comparison
+from ..inference.options import LEVEL
+from ..networks.table import edge_table, name_edges
+from ..utils.checks import Array
+from ..utils.edges import count_edges, to_edges
+from .characteristics import characteristics, people_of, scan_table
+from .connections import SET_TABLES, Findings
+from .question import Question
+from .stages import Study
+
+_LEADING_EDGES = 6
+
+
+def tabulate(study: Study) -> dict[str, pd.DataFrame]:
+    question, connectomes, atlas = study.question, study.connectomes, study.connectomes.atlas
+    main = study.differences.by_kind.get(study.settings["test_kind"])
+    every_edge = name_edges(atlas, np.arange(count_edges(len(atlas))))
+    tables = {}
+    if study.evaluation is not None:
+        ids = np.array(question.cohort.ids, dtype=object)
+        for name in ("predictions", "control_predictions"):
+            table = getattr(study.evaluation, name)
+            tables[name] = table.assign(subject=ids[table["subject"]])
+    tables["edges"] = _listed_edges(study, main)
+    tables["subjects"] = subject_table(question, connectomes)
+    tables["characteristics"] = characteristics(question, connectomes)
+    tables["design"] = _design(question)
+    if main is not None:
+        tables |= {level: _sets(main, level) for level in SET_TABLES}
+        tables["leading_edges"] = _leading_edges(study)
+    for name, findings in study.differences.connections.items():
+        tables[f"{name}_edges"] = pd.DataFrame(every_edge | _edge_columns(findings))
+        tables |= {f"{name}_{level}": _sets(findings, level) for level in SET_TABLES}
+    if study.motion:
+        correlations = {f"r_{name}": own.r for name, own in study.motion.items()}
+        tables["motion"] = pd.DataFrame(every_edge | correlations)
+    if study.attrition is not None:
+        tables["attrition"] = study.attrition.table
+    return tables
+
+
+def _sets(findings: Findings, level: str) -> pd.DataFrame:
+    """One level's tests, of the whole term and of each contrast."""
+    contrasts = findings.main.summary["tested_contrasts"]
+    label = contrasts[0]["name"] if len(contrasts) == 1 else "omnibus"
+    parts = {label: findings.main} | findings.contrasts
+    tables = [getattr(own, level).assign(contrast=name) for name, own in parts.items()]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _edge_columns(findings: Findings) -> dict[str, Array]:
+    """Every edge's statistics. A contrast's columns carry its name, as in "t (a vs b)"."""
+
+    def statistics(comparison: Comparison) -> dict[str, Array]:
+        table = comparison.edges.drop(columns=["region_1", "region_2"])
+        return {name: values.to_numpy() for name, values in table.items()}
+
+    columns = statistics(findings.main)
+    for label, contrast in findings.contrasts.items():
+        for name, values in statistics(contrast).items():
+            if not name.startswith(("mean_", "n_")):
+                columns[f"{name} ({label})"] = values
+    return columns
+
+
+def _listed_edges(study: Study, main: Findings | None) -> pd.DataFrame:
+    """The edges of any network and those that any test singled out, strongest evidence first."""
+    networks, columns = study.networks, {}
+    listed = to_edges(np.concatenate([networks.precisions_, study.paper.precisions_])).any(axis=0)
+    if study.selection_frequency is not None:
+        columns["selection_frequency"] = study.selection_frequency
+    if study.evaluation is not None:
+        model = study.predictor
+        names = [""] if len(model.coef_) == 1 else [f"_{group}" for group in model.classes_]
+        columns |= {f"lda_weight{name}": row for name, row in zip(names, model.coef_, strict=True)}
+    if main is not None:
+        for comparison in (main.main, *main.contrasts.values()):
+            tests = comparison.edges[["p_fwe", "q_fdr", "component_p_fwe"]]
+            listed |= (tests <= [LEVEL, comparison.summary["fdr"], LEVEL]).any(axis=1).to_numpy()
+        columns |= _edge_columns(main)
+    edges = np.flatnonzero(listed)
+    table = edge_table(networks, edges, with_tests=False)
+    table = table.assign(**{name: values[edges] for name, values in columns.items()})
+    partial = table[[f"partial_correlation_{group}" for group in networks.groups_]].to_numpy()
+    sizes = np.asarray(table.get("t", table.get("f", np.ptp(partial, axis=1))))
+    return table.iloc[np.argsort(-np.abs(sizes), kind="stable")].reset_index(drop=True)
+
+
+def subject_table(question: Question, connectomes: Connectomes) -> pd.DataFrame:
+    cohort, design, names = (
+        question.cohort,
+        question.model.design,
+        np.array(connectomes.atlas.names),
+    )
+    table: dict[str, Any] = {"subject": cohort.ids}
+    if question.has_groups:
+        table["group"] = design.groups
+    if design.sites is not None:
+        table["site"] = design.sites
+    table["n_times"] = connectomes.n_samples.astype(int)
+    table["missing_regions"] = ["; ".join(names[~observed]) for observed in connectomes.observed]
+    return pd.DataFrame(table)
+
+
+def _design(question: Question) -> pd.DataFrame:
+    """The model's columns, with the confounds as they were read."""
+    model = question.model
+    parts = [
+        pd.DataFrame({"subject": question.cohort.ids, "person": people_of(question) + 1}),
+        pd.DataFrame({"family": model.design.units + 1}),
+        pd.DataFrame(model.term.columns(), columns=model.term.column_names()),
+        model.design.confounds.rename(columns={SITE: "site"}).add_prefix("confound: "),
+    ]
+    # A blank category is text too, so that the table comes back as it was.
+    table = pd.concat(parts, axis=1)
+    return table.fillna({name: "n/a" for name, kind in table.dtypes.items() if kind.kind == "O"})
+
+
+def _leading_edges(study: Study) -> pd.DataFrame:
+    """Each scan's term, its mean correlation, and its value on the strongest edges that passed."""
+    question, connections = study.question, study.differences.connections
+    design, known = question.model.design, scan_table(question, study.connectomes)
+    table = {"subject": question.cohort.ids, "group": design.groups}
+    levels = connections["total"].scope.levels.values()
+    table["person"] = design.blocks(max(level.unit for level in levels)) + 1
+    table |= {f"term: {v.name}": known[v.name] for v in question.model.term.variables}
+    table["mean: all edges"] = _mean_connectivity(connections["total"], len(design))
+    for name, findings in connections.items():
+        edges, scope = findings.main.edges, findings.scope
+        passed = edges[edges["q_fdr"] <= findings.main.summary["fdr"]]
+        leading = passed.loc[passed["p_pooled"].nsmallest(_LEADING_EDGES).index]
+        places, values = leading.index.to_numpy(), np.full((len(design), len(leading)), np.nan)
+        read = scope.values.read(places)
+        values[scope.rows] = fill_missing(read, scope.has_region, np.nan, places)
+        pairs = zip(leading["region_1"], leading["region_2"], values.T, strict=True)
+        table |= {f"{name}: {first} -- {second}": column for first, second, column in pairs}
+    return pd.DataFrame(table)
+
+
+def _mean_connectivity(findings: Findings, n_scans: int) -> Array:
+    scope, means = findings.scope, np.full(n_scans, np.nan)
+    totals = scope.values.times(np.ones((scope.values.n_edges, 1), np.float32))[:, 0]
+    n_regions = scope.has_region.sum(axis=1)
+    means[scope.rows] = totals / np.maximum(n_regions * (n_regions - 1) / 2, 1)
+    return means
