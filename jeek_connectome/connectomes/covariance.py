@@ -58,11 +58,22 @@ def subject_covariance(
 def effective_length(centred: Array) -> float:
     """How many independent samples would give a correlation as precisely (Bartlett 1935).
 
-    That is n / (1 + 2 * sum of squared autocorrelations), here of the regions' mean one.
+    That is n / (1 + 2 * sum of squared autocorrelations), here of the regions' mean one. Each
+    square is the product of the two halves' estimates, so that a short scan's noise adds nothing.
     """
-    lags = np.arange(min(_MOST_LAGS, len(centred) // 4) + 1)
-    products = np.array([np.vdot(centred[lag:], centred[: len(centred) - lag]) for lag in lags])
-    return float(len(centred) / (2 * np.sum((products / products[0]) ** 2) - 1))
+    n_times = len(centred)
+    lags = np.arange(min(_MOST_LAGS, n_times // 8) + 1)
+    halves = np.array(
+        [
+            [np.vdot(half[lag:], half[: len(half) - lag]) / (len(half) - lag) for lag in lags]
+            for half in np.array_split(centred, 2)
+        ]
+    )
+    halves = halves[:, 1:] / np.maximum(halves[:, :1], 1e-300)
+    # Centring took the variance of the mean from every autocovariance.
+    taken = np.clip((1 + halves.sum()) / (n_times - 2 * lags[-1] - 1), 0, 0.5)
+    first, second = halves * (1 - taken) + taken
+    return float(n_times / max(1 + 2 * first @ second, 0.5))
 
 
 @np.errstate(all="ignore")

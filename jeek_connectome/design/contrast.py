@@ -36,6 +36,10 @@ class Contrast:
     scale: float  # the regressor's length before that
 
     @cached_property
+    def single_to_rows(self) -> sparse.csr_array:
+        return self.to_rows.astype(np.float32)
+
+    @cached_property
     def basis(self) -> Array:
         return np.column_stack([self.nuisance, self.regressor])
 
@@ -58,7 +62,7 @@ class Contrast:
 
     def residuals(self, values: Array) -> Array:
         """The rows of `values`, (n_scans, n_edges), without what the nuisance explains."""
-        rows = self.to_rows.astype(values.dtype) @ values
+        rows = (self.to_rows if values.dtype == float else self.single_to_rows) @ values
         nuisance = self.nuisance.astype(values.dtype)
         rows -= nuisance @ (nuisance.T @ rows)
         return rows

@@ -32,7 +32,7 @@ class Model:
     @property
     def is_complete(self) -> Array:
         """Whether each scan has a value for every variable of the term."""
-        return ~np.isnan([variable.values for variable in self.term.variables]).any(axis=0)
+        return ~np.isnan(np.sum([variable.values for variable in self.term.variables], axis=0))
 
     @property
     def unadjusted(self) -> "Model":

@@ -29,8 +29,11 @@ def _nodes(passed: Suprathreshold, by_sign: bool) -> tuple[Array, Array]:
 
 def _connect(ends: Array) -> tuple[Array, Array, Array]:
     """For edges (2, n_edges): their distinct nodes, each node's component, and each edge's."""
-    nodes, places = np.unique(ends.ravel(), return_inverse=True)
-    first, second = places.reshape(2, -1)
+    is_used = np.zeros(ends.max(initial=0) + 1, dtype=bool)
+    is_used[ends] = True
+    nodes, places = np.flatnonzero(is_used), np.empty(len(is_used), np.int32)
+    places[nodes] = np.arange(len(nodes))
+    first, second = places[ends]
     graph = sparse.csr_array((np.ones(len(first), bool), (first, second)), (len(nodes),) * 2)
     labels = connected_components(graph, directed=False)[1]
     return nodes, labels, labels[first]
@@ -115,17 +118,13 @@ def _steps(layers: Array, heights: Array, n_layers: int) -> tuple[Array, Array]:
 
 
 def tfnbs_scores(passed: Suprathreshold, heights: Array) -> Array:
-    """The score of each listed edge, by finding the components anew at every threshold."""
+    """The score of each listed edge, from one graph that has a copy of it for every threshold."""
     layers, ends = _nodes(passed, by_sign=True)
     reached, weights = _steps(layers, heights, layers.max(initial=0) + 1)
-    scores = np.zeros(len(layers))
-    for step in range(TFNBS_STEPS):
-        inside = np.flatnonzero(reached > step)
-        labels = _connect(ends[:, inside])[2]
-        scores[inside] += (
-            np.bincount(labels)[labels] ** _EXTENT_POWER * weights[layers[inside], step]
-        )
-    return scores
+    edges, steps = np.nonzero(reached[:, None] > np.arange(TFNBS_STEPS))
+    labels = _connect(ends[:, edges] * TFNBS_STEPS + steps)[2]
+    gains = np.bincount(labels)[labels] ** _EXTENT_POWER * weights[layers[edges], steps]
+    return np.bincount(edges, gains, len(layers))
 
 
 def largest_tfnbs_scores(passed: Suprathreshold, heights: Array, n_draws: int) -> Array:

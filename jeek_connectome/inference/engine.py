@@ -14,6 +14,7 @@ from ..design.contrast import Contrast, estimable_contrasts
 from ..design.term import Pairs
 from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
+from .counting import Exceedances
 from .effects import EffectSizes
 from .options import Inference
 from .scope import Scope
@@ -165,23 +166,24 @@ def draw_null(problem: Problem, tasks: list[Task], observed: Observed) -> Null:
     tests, n_draws = problem.tests, len(problem.draws)
     dtype = (Pooled if problem.scope.is_pooled else WildBootstrap).dtype
     floors = just_below(np.nan_to_num(observed.chi2, nan=0)).astype(dtype)
-    order = np.argsort(floors)
     tasks = [task for task in tasks if not np.isnan(observed.chi2[task.edges[0]])]
     largest, of_sets = np.full(n_draws, -np.inf), np.zeros((n_draws, problem.sets.shape[1]))
     (own_counts, pooled_counts), passed = np.zeros((2, len(floors)), dtype=np.int64), []
     progress = f"Testing {tests.kind}" if tests.verbose else None
-    parts = parallel_map(_draw, (problem, floors, floors[order]), tasks, tests.n_jobs, progress)
+    parts = parallel_map(
+        _draw, (problem, floors, Exceedances(floors)), tasks, tests.n_jobs, progress
+    )
     for task, (used, part) in zip(tasks, parts, strict=True):
         np.maximum(largest, part.largest, out=largest)
         of_sets[:, used] += part.of_sets
         passed.append(part.suprathreshold)
         own_counts[task.edges] = part.own_counts
-        pooled_counts[order] += part.pooled_counts
+        pooled_counts += part.pooled_counts
     return Null(largest, of_sets, _joined(passed), own_counts, pooled_counts)
 
 
-def _draw(shared: tuple[Problem, Array, Array], task: Task) -> tuple[Array, Null]:
-    problem, floors, sorted_floors = shared
+def _draw(shared: tuple[Problem, Array, Exceedances], task: Task) -> tuple[Array, Null]:
+    problem, floors, exceedances = shared
     contrasts, (used, members) = problem.contrasts(task), problem.sets_of(task)
     statistic, side, n_draws = (
         problem.statistic(task, contrasts),
@@ -203,7 +205,7 @@ def _draw(shared: tuple[Problem, Array, Array], task: Task) -> tuple[Array, Null
         np.maximum(largest, chi2.max(axis=0), out=largest)
         passed.append(_suprathreshold(chi2, block.is_positive, edges, threshold))
         own_counts.append((chi2 >= floors[edges, None]).sum(axis=1, dtype=np.int32))
-        pooled_counts += chi2.size - np.searchsorted(np.sort(chi2, axis=None), sorted_floors)
+        pooled_counts += exceedances.count(chi2)
     return used, Null(
         largest, null.of_sets(sums), _joined(passed), np.concatenate(own_counts), pooled_counts
     )

@@ -47,7 +47,7 @@ class Results:
     classifier: DifferentialNetworkClassifier | None
     tables: dict[str, pd.DataFrame]
     tested_networks: JointKnowledgeConnectivity | None = None
-    unfiltered_networks: JointKnowledgeConnectivity = None  # type: ignore[assignment]
+    unfiltered_networks: Any = None
 
     def __post_init__(self) -> None:
         if self.unfiltered_networks is None and self.classifier is not None:

@@ -46,7 +46,7 @@ def scan_table(question: Question, connectomes: Connectomes) -> pd.DataFrame:
             words = words.str.removesuffix(".0").to_numpy(dtype=object)
             table[name] = pd.Series(words).groupby(column.to_numpy()).transform("first").to_numpy()
     if question.motion is not None:
-        table[question.columns.motion] = question.motion
+        table[str(question.columns.motion)] = question.motion
     if design.sites is not None:
         table["site"] = design.sites
     return pd.DataFrame(table | {"time points": connectomes.n_samples})

@@ -115,7 +115,7 @@ def _is_text(column: pd.Series) -> bool:
 def _without_blanks(
     cohort: Cohort, table: pd.DataFrame, names: list[str]
 ) -> tuple[Cohort, pd.DataFrame]:
-    reasons = {}
+    reasons: dict[str, str] = {}
     for name in names:
         is_blank = np.isnan(read_variable(name, table[name]).values)
         reasons |= dict.fromkeys(compress(cohort.ids, is_blank), f"has no value for {name}")

@@ -121,7 +121,7 @@ def run_study(
         predictor = clone(classifier or DifferentialNetworkClassifier(random_state=random_state))
         if predictor.atlas is None:
             predictor.set_params(atlas=cohort.atlas)
-        work = {"n_jobs": n_jobs, "verbose": verbose}
+        work: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
         tests = Inference(
             kind=test_kind,
             n_permutations=n_permutations,

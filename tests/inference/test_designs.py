@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from jeek_connectome.inference.contrast import estimable_contrasts, to_strength
-from jeek_connectome.inference.nulls import WildBootstrap
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import sparse, stats
 
 from jeek_connectome import Connectomes, JointKnowledgeConnectivity, compare_groups
 from jeek_connectome.connectomes.measures import PARTIAL, Measure, edge_features
+from jeek_connectome.design.contrast import estimable_contrasts
+from jeek_connectome.design.model import choose_levels, group_model
 from jeek_connectome.design.subjects import Design
-from jeek_connectome.inference.effects import describe_edges
+from jeek_connectome.inference.effects import EffectSizes
+from jeek_connectome.inference.statistics import Robust, WildBootstrap, to_chi2
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Group is confounded",
@@ -58,12 +59,14 @@ def test_effect_intervals_cover_the_truth():
     design = Design.check(np.arange(30) >= 10, 30)
     values = rng.normal(size=(30, 4000)) + 0.8 * (np.arange(30) < 10)[:, None]
     everyone = np.ones(30, dtype=bool)
-    estimates = {
-        k: (c.estimate(values), c.freedom) for k, c in estimable_contrasts(design, everyone).items()
-    }
-    found = describe_edges(design, everyone, values, estimates)
-    assert found["effect_size", (0, 1)].mean() == pytest.approx(0.8, abs=0.03)
-    covered = (found["effect_size_low", (0, 1)] < 0.8) & (found["effect_size_high", (0, 1)] > 0.8)
+    model = group_model(design)
+    contrasts = estimable_contrasts(model, levels := choose_levels(model), everyone)
+    estimates = {pairs: contrast.estimate(values) for pairs, contrast in contrasts.items()}
+    found = EffectSizes(model, levels, contrasts, everyone).columns(values, estimates)
+    assert found["effect_size", ((0, 1),)].mean() == pytest.approx(0.8, abs=0.03)
+    covered = (found["effect_size_low", ((0, 1),)] < 0.8) & (
+        found["effect_size_high", ((0, 1),)] > 0.8
+    )
     assert covered.mean() == pytest.approx(0.95, abs=0.02)
 
 
@@ -89,10 +92,10 @@ def test_the_bootstrap_equals_refitting_under_each_sign():
     design = Design.check(np.arange(24) >= 8, 24, rng.normal(size=(24, 1)))
     values, everyone = rng.normal(size=(24, 5)), np.ones(24, dtype=bool)
     signs = rng.choice([-1, 1], (6, 24)).astype(np.int8)
-    (contrast,) = estimable_contrasts(design, everyone).values()
-    drawn = WildBootstrap(design, everyone, [contrast], signs).draw(
-        values.astype("f4"), np.ones((5, 1), "f4")
-    )
+    model = group_model(design)
+    (contrast,) = estimable_contrasts(model, choose_levels(model), everyone).values()
+    null = WildBootstrap(Robust([contrast], True, 0), signs)
+    drawn = null.block(values.astype("f4"), sparse.csr_array(np.ones((1, 5), "f4")))
     nuisance = sm.add_constant(design.terms)
     for edge, column in enumerate(values.T):
         plain = sm.OLS(column, nuisance).fit()
@@ -101,9 +104,7 @@ def test_the_bootstrap_equals_refitting_under_each_sign():
             sm.OLS(s * residuals, np.c_[design.codes, nuisance]).fit(cov_type="HC2").tvalues[0]
             for s in signs
         ]
-        assert_allclose(
-            drawn.strength[:, edge], to_strength(np.square(t), contrast.freedom), rtol=0.01
-        )
+        assert_allclose(drawn.chi2[edge], to_chi2(np.square(t), contrast.freedom), rtol=0.01)
 
 
 def test_more_groups_give_the_mean_of_their_pairs():

@@ -14,9 +14,10 @@ from sklearn.model_selection import StratifiedShuffleSplit
 
 from jeek_connectome import Cohort, Connectomes, compare_groups
 from jeek_connectome import JointKnowledgeConnectivity as Model
+from jeek_connectome.connectomes.pooling import pool_everyone
 from jeek_connectome.design.resampling import relabellings
 from jeek_connectome.design.subjects import Design
-from jeek_connectome.inference.prior import prior_weights
+from jeek_connectome.inference.prior import edge_prior
 from jeek_connectome.knowledge import Structural
 from jeek_connectome.networks.fitting import knowledge_weights
 from jeek_connectome.simulation import make_cohort
@@ -107,9 +108,11 @@ def abide(args: Namespace, _: Any) -> Iterator[dict[str, Any]]:
         )
         p = 2 * stats.t.sf(ours.abs().fillna(0), len(first))
         weights = {
-            kind: prior_weights(
-                Model(), X[first], knowledge_weights(kind, cohort.atlas, np.unique(y))
-            )
+            kind: edge_prior(
+                Model(),
+                pool_everyone(X[first]),
+                knowledge_weights(kind, cohort.atlas, np.unique(y)),
+            ).weights
             for kind in kinds
         }
         for kind, weight in (weights | {"unweighted": np.ones(len(p))}).items():
