@@ -14,7 +14,7 @@ from ..io.atlases.loading import load_atlas
 from ..io.cohort import Cohort, load_cohort
 from ..io.knowledge_files import read_edges, read_matrix, region_position
 from ..parallel.tasks import dask_scheduler
-from ..report.findings import findings
+from ..report.findings import cautions, findings
 from ..report.save import check_output, prepare_report, write_results
 from ..results.results import Results, load_results
 from ..results.tsv import write_tsv
@@ -42,6 +42,10 @@ def execute(args: Namespace) -> None:
     report = write_results(results, args.out, args.overwrite, args.jobs)
     for question, (answer, detail) in findings(results.summary).items():
         print(f"{question} {answer}\n    {detail}")
+    for caution in cautions(results.summary):
+        print(f"Note: {caution}")
+    if matching := results.summary["matching"]:
+        print("Files were matched by {by}: {subject} is {file}.".format(**matching))
     print(f"Report: {report}")
 
 

@@ -113,7 +113,8 @@ class Term:
 
     def column_names(self) -> list[str]:
         names = []
-        for scores, cell in product(self._products(), self.cells):
+        levels = [[f"{f.name} {level}" for level in f.levels] for f in self.factors]
+        for scores, cell in product(self._products(), map(", ".join, product(*levels))):
             what = "slope of " + " x ".join(v.name for v in scores) if scores else "mean"
             names.append(f"{what} in {cell}" if cell else what)
         return names

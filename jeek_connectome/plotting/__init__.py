@@ -6,8 +6,9 @@ second. The default is the difference between the positive group and the other. 
 may also be "direct" or "total", for the t of the connections that passed their test.
 """
 
-from .brain import plot_connectome, view_connectome
-from .findings import plot_connectogram, plot_distributions, plot_motion, plot_regions
+from .brain import plot_connectome, plot_region_tests, view_connectome
+from .distributions import plot_distributions
+from .findings import plot_connectogram, plot_motion, plot_regions
 from .matrices import plot_matrix, plot_network_summary, plot_path, plot_weights
 from .performance import plot_accuracy, plot_roc, plot_sites
 
@@ -20,6 +21,7 @@ __all__ = [
     "plot_motion",
     "plot_network_summary",
     "plot_path",
+    "plot_region_tests",
     "plot_regions",
     "plot_roc",
     "plot_sites",

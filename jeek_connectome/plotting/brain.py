@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from ..inference.options import LEVEL
 from ..utils.checks import Array
-from .source import DIVERGING, Network, as_network, strongest
+from .source import DIVERGING, Network, as_network, main_rows, opened, strongest
 
 if TYPE_CHECKING:
     from nilearn.plotting.displays import OrthoProjector
@@ -76,11 +77,9 @@ def empty_brain() -> "OrthoProjector":
     return display
 
 
-def draw_network(display: "OrthoProjector", shown: Network, n_edges: int | None = 40) -> list[Any]:
-    """Return the artists that were added, so that the brain can be used again."""
-    figure, (matrix, title) = display.frame_axes.figure, strongest(shown, n_edges)
-    views, limit = [view.ax for view in display.axes.values()], np.abs(matrix).max() or 1.0
-    before, added = {artist for view in views for artist in view.get_children()}, []
+def draw_network(display: "OrthoProjector", shown: Network, n_edges: int | None = 40) -> None:
+    matrix, title = strongest(shown, n_edges)
+    limit = np.abs(matrix).max() or 1.0
     if (linked := matrix.any(axis=0)).any():
         display.add_graph(
             matrix[np.ix_(linked, linked)],
@@ -93,18 +92,47 @@ def draw_network(display: "OrthoProjector", shown: Network, n_edges: int | None 
             edge_kwargs={"linewidth": 1.8},
             colorbar=False,
         )
-        scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
-        added.append(
-            figure.colorbar(
-                scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
-            ).ax
-        )
-        added[0].set_xlabel(shown.legend, fontsize=12)
-        added[0].tick_params(labelsize=9)
-    figure.suptitle(title, fontsize=13 if len(title) < 85 else 10)
-    return added + [
-        artist for view in views for artist in view.get_children() if artist not in before
-    ]
+        _add_scale(display, ScalarMappable(Normalize(-limit, limit), DIVERGING), shown.legend)
+    display.frame_axes.figure.suptitle(title, fontsize=13 if len(title) < 85 else 10)
+
+
+def _add_scale(display: "OrthoProjector", scale: ScalarMappable, legend: str) -> None:
+    figure = display.frame_axes.figure
+    bar = figure.colorbar(
+        scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
+    )
+    bar.ax.set_xlabel(legend, fontsize=12 if len(legend) < 90 else 9)
+    bar.ax.tick_params(labelsize=9)
+
+
+def plot_region_tests(source: Any, connection: str = "direct") -> "OrthoProjector":
+    """Draw each region's test over its "direct" or "total" edges, on the glass brain.
+
+    The regions that pass family-wise are large and ringed.
+    """
+    display = empty_brain()
+    draw_region_tests(display, opened(source), connection)
+    return display
+
+
+def draw_region_tests(display: "OrthoProjector", results: Any, connection: str) -> None:
+    if (tests := getattr(results, "tables", {}).get(f"{connection}_regions")) is None:
+        raise ValueError(f"These are not results in which regions' {connection} edges were tested.")
+    tests = main_rows(tests).dropna(subset="z").sort_values("z")
+    coords, passed = _coordinates(as_network(results, connection)), tests["p_fwe"] <= LEVEL
+    scale = ScalarMappable(Normalize(0, max(tests["z"].max(), 4)), "YlOrRd")
+    for rows, size, ring in ((tests[~passed], 12, "0.7"), (tests[passed], 70, "black")):
+        if len(rows):
+            colours = scale.to_rgba(rows["z"].to_numpy())
+            display.add_markers(
+                coords[rows["index"]], colours, size, edgecolors=ring, linewidths=0.6
+            )
+    _add_scale(display, scale, "z of the region, over all of its edges")
+    display.frame_axes.figure.suptitle(
+        f"Regions by their {connection} connections: "
+        f"{passed.sum()} of {len(tests)} passed family-wise",
+        fontsize=13,
+    )
 
 
 def view_connectome(

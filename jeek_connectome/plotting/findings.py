@@ -1,4 +1,4 @@
-"""Where a network's edges lie, and what the subjects show on the leading ones."""
+"""Where a network's edges lie, and how they follow head motion."""
 
 import textwrap
 from typing import Any
@@ -14,7 +14,6 @@ from .source import (
     COLOURS,
     DIVERGING,
     as_network,
-    group_name,
     network_name,
     new_figure,
     opened,
@@ -98,53 +97,20 @@ def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Fi
     shown = as_network(source, network)
     counts = np.array([(shown.matrix > 0).sum(axis=1), (shown.matrix < 0).sum(axis=1)])
     order = np.lexsort((-np.abs(shown.matrix).sum(axis=1), -counts.sum(axis=0)))
-    order = order[counts.sum(axis=0)[order] > 0][:n_regions]
+    totals = counts.sum(axis=0)
+    order = order[totals[order] > (totals.max() > 1)][:n_regions]  # one edge makes no hub
     figure, axis = new_figure(
-        6.4, 1.8 + 0.26 * len(order), f"{shown.title}: the regions with most edges"
+        6.4, 2 + 0.26 * len(order), f"{shown.title}: the regions with most edges"
     )
     places, (positive, negative) = np.arange(len(order)), counts[:, order]
     axis.barh(places, positive, color="#B2182B")
     axis.barh(places, negative, left=positive, color="#2166AC")
     axis.set_yticks(places, [text(shown.model.atlas_.names[i]) for i in order])
     axis.set(
-        xlabel=f"Edges ({shown.legend.rpartition(': ')[2]})", ylim=(max(len(order), 1) - 0.5, -0.5)
+        xlabel=textwrap.fill(f"Edges ({shown.legend.rpartition(': ')[2]})", 48),
+        ylim=(max(len(order), 1) - 0.5, -0.5),
     )
     axis.locator_params(axis="x", integer=True)
-    return figure
-
-
-def plot_distributions(source: Any, connection: str = "direct") -> Figure:
-    """Draw each group's values on the strongest edges that passed, for "direct" or "total"."""
-    results = opened(source)
-    table = getattr(results, "tables", {}).get("leading_edges", pd.DataFrame())
-    if not (edges := [name for name in table if name.startswith(f"{connection}: ")]):
-        raise ValueError(f"These are not results in which a {connection} connection passed.")
-    title = f"The leading {connection} connections in each subject (unadjusted), with quartiles"
-    figure, axes = new_figure(max(1.75 * len(edges), 6), 3.4, title, len(edges), sharey=True)
-    # The positive group goes last, so that of two it is the red one, as in the other figures.
-    positive, rng = results.summary["classification"]["positive_group"], np.random.default_rng(0)
-    groups = dict(sorted(table.groupby("group"), key=lambda item: str(item[0]) == positive))
-    for axis, edge in zip(np.ravel(axes), edges, strict=True):
-        for k, rows in enumerate(groups.values()):
-            if len(values := rows[edge].dropna().to_numpy()):
-                dots = rng.permutation(values)[:500]
-                style = {
-                    "color": COLOURS[k % len(COLOURS)],
-                    "alpha": min(0.7, 4 / np.sqrt(len(dots))),
-                }
-                axis.plot(
-                    k + rng.uniform(-0.25, 0.25, len(dots)), dots, ".", markeredgewidth=0, **style
-                )
-                low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
-                axis.plot(
-                    [k, k, np.nan, k - 0.3, k + 0.3], [low, high, np.nan, median, median], "k"
-                )
-        names = edge.partition(": ")[2].split(" -- ", 1)
-        axis.set_title("\n".join(text(name, 24) for name in names), fontsize=8)
-        axis.set_xticks(
-            range(len(groups)), map(group_name, groups), rotation=45 * (len(groups) > 2)
-        )
-    np.ravel(axes)[0].set_ylabel("Partial correlation" if connection == "direct" else "Correlation")
     return figure
 
 

@@ -145,7 +145,7 @@ def plot_weights(source: Any, group: Any = None) -> Figure:
 def plot_path(source: Any) -> Figure:
     """Draw how many edges each penalty keeps, and mark the model's."""
     source = opened(source)
-    model = as_model(getattr(source, "classifier", source))
+    model = as_model(getattr(source, "unfiltered_networks", source))
     pooled = SampleCovariance(model.covariances_, model.n_samples_, model.observed_)
     rows = [
         (
@@ -164,7 +164,9 @@ def plot_path(source: Any) -> Figure:
     ]
     alphas, *counts = np.array(rows).T
     figure, axis = new_figure(6.4, 4.2, "Penalty path")
-    labels = ("per group, on average", "shared", "differential")
+    labels = ("per group, on average", "shared", "differential")[
+        : 3 if len(model.groups_) > 1 else 1
+    ]
     for count, label, colour, line in zip(counts, labels, COLOURS, ("-", "--", "-."), strict=False):
         axis.plot(alphas, count / count_edges(len(model.atlas_)), line, color=colour, label=label)
     axis.axvline(model.alpha_, color="0.4", linestyle=":", label="this model")

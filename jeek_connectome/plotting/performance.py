@@ -9,13 +9,13 @@ from sklearn.metrics import roc_curve
 
 from ..results.results import Results
 from ..study.evaluation import Evaluation
-from ..study.folds import LABELS, MODEL
+from ..study.folds import LABELS, MODEL, distinct_controls
 from .source import COLOURS, group_name, new_figure, opened, text
 
 
 def _as_evaluation(source: Any) -> Evaluation:
     source = opened(source)
-    if isinstance(source, Results):
+    if isinstance(source, Results) and "predictions" in source.tables:
         tables = source.tables
         return Evaluation(
             source.summary["classification"], tables["predictions"], tables["control_predictions"]
@@ -52,11 +52,11 @@ def plot_roc(source: Any) -> Figure:
         tables = {MODEL: result.predictions} | dict(
             list(result.control_predictions.groupby("model", sort=False))
         )
-        scores = {MODEL: result.summary, **result.summary["controls"]}
+        scores = {MODEL: result.summary, **distinct_controls(result.summary)}
         curves = [
             (f"{LABELS[name]} (AUC {scores[name]['auc']:.2f})", table, positive)
             for name, table in tables.items()
-            if name != "majority"
+            if name != "majority" and name in scores
         ]
     figure, axis = new_figure(5.4, 5, title)
     grid, lines = np.linspace(0, 1, 201), []
@@ -101,7 +101,8 @@ def plot_accuracy(source: Any) -> Figure:
     """Draw the accuracy and AUC beside those of the controls."""
     summary = _as_evaluation(source).summary
     rows = [
-        (LABELS[name], scores) for name, scores in {MODEL: summary, **summary["controls"]}.items()
+        (LABELS[name], scores)
+        for name, scores in {MODEL: summary, **distinct_controls(summary)}.items()
     ]
     return _dot_plot(
         rows, "Held-out subjects, on the same folds", summary["controls"]["majority"]["accuracy"]

@@ -12,7 +12,14 @@ from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
 from ..connectivity import JointKnowledgeConnectivity
-from ..results.results import Results, connection_table, findings_matrix, load_results
+from ..results.results import (
+    Results,
+    connection_table,
+    connection_tests,
+    findings_matrix,
+    load_results,
+)
+from ..results.terms import has_sign, sign_words
 from ..utils.checks import Array
 from ..utils.names import group_index
 
@@ -32,7 +39,9 @@ class Network(NamedTuple):
 def text(name: Any, width: int = 28) -> str:
     """A user's name, short enough for a label and never read as mathematics."""
     name = str(name)
-    return (name if len(name) <= width else name[: width - 1] + "…").replace("$", r"\$")
+    if len(name) > width:  # long names often differ only in their ends
+        name = f"{name[: width // 2 - 1]}…{name[-(width // 2) :]}"
+    return name.replace("$", r"\$")
 
 
 def network_name(name: str) -> str:
@@ -68,7 +77,7 @@ def as_network(source: Any, network: Any) -> Network:
     elif network is None:
         first = groups[0]
         if isinstance(source, Results):
-            first = groups[group_index(groups, source.summary["classification"]["positive_group"])]
+            first = groups[group_index(groups, source.summary["positive_group"])]
         network = (first, groups[groups != first][0])
     if isinstance(network, tuple | list):
         a, b = (group_index(groups, group) for group in network)
@@ -88,26 +97,26 @@ def as_network(source: Any, network: Any) -> Network:
         result = Network(model, matrix, "Shared network", "Partial correlation")
     else:
         k = group_index(groups, network)
-        result = Network(
-            model, partial[k], f"Network of {group_name(groups[k])}", "Partial correlation"
-        )
+        whose = group_name(groups[k]) if len(groups) > 1 else "all subjects"
+        result = Network(model, partial[k], f"Network of {whose}", "Partial correlation")
     np.fill_diagonal(result.matrix, 0)
     return result
 
 
 def _findings(results: Results, connection: str) -> Network:
-    tests, model = results.summary["connections"][connection], results.connectivity
-    matrix = findings_matrix(results, connection)
-    legend, contrast = "F across the groups", "omnibus"
-    if len(tests["groups"]) == 2:
-        high, low = map(group_name, tests["groups"])
-        legend, contrast = (
-            f"t: blue is higher in {low}, red in {high}",
-            " vs ".join(tests["groups"]),
-        )
-    pairs = connection_table(results, connection, "network_pairs")
-    title = f"{connection.capitalize()} connections that differ at FDR {100 * tests['fdr']:g}%"
-    return Network(model, matrix, title, legend, pairs[pairs["contrast"] == contrast])
+    tests, legend = connection_tests(results.summary)[connection], "F across the contrasts"
+    if has_sign(tests["variables"]):
+        up, down = sign_words(tests["variables"], text)
+        legend = f"t: red is {up}, blue {down}"
+    pairs = main_rows(connection_table(results, connection, "network_pairs"))
+    verb = "differ" if tests["groups"] else "pass"
+    title = f"{connection.capitalize()} connections that {verb} at FDR {100 * tests['fdr']:g}%"
+    return Network(results.connectivity, findings_matrix(results, connection), title, legend, pairs)
+
+
+def main_rows(tests: pd.DataFrame) -> pd.DataFrame:
+    """Those of the whole term, which come before those of its contrasts."""
+    return tests[tests["contrast"] == tests["contrast"].iloc[0]] if len(tests) else tests
 
 
 def strongest(network: Network, n_edges: int | None) -> tuple[Array, str]:
@@ -124,10 +133,10 @@ def strongest(network: Network, n_edges: int | None) -> tuple[Array, str]:
 
 
 def new_figure(
-    width: float, height: float, title: str, n_columns: int = 1, **options: Any
+    width: float, height: float, title: str, n_columns: int = 1, n_rows: int = 1, **options: Any
 ) -> tuple[Figure, Any]:
     figure, axes = plt.subplots(
-        1, n_columns, figsize=(width, height), layout="constrained", **options
+        n_rows, n_columns, figsize=(width, height), layout="constrained", **options
     )
     figure.suptitle(textwrap.fill(title, int(11 * width)), fontsize=11)
     for axis in np.ravel(axes):

@@ -8,19 +8,26 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
 
 from .. import plotting
 from ..parallel.forks import can_fork
 from ..parallel.garbage import collector_paused
 from ..parallel.tasks import parallel_map
-from ..plotting.brain import draw_network, empty_brain
+from ..plotting.brain import draw_network, draw_region_tests, empty_brain
 from ..plotting.source import as_network
-from ..results.results import Results
+from ..results.results import Results, connection_tests, findings_matrix
+from ..results.terms import is_about_groups
 from .export import export
-from .fonts import font_settings
+from .fonts import drawn_names, fallback_fonts, font_settings
 
 _MOST_GROUPS = 6
+_ON_THE_BRAIN: dict[Any, Callable[..., None]] = {
+    plotting.plot_connectome: lambda brain, *what: draw_network(brain, as_network(*what)),
+    plotting.plot_region_tests: draw_region_tests,
+}
 
 
 class Picture(NamedTuple):
@@ -31,42 +38,65 @@ class Picture(NamedTuple):
 
 
 def _pictures(results: Results) -> Iterator[Picture]:
-    summary, atlas = results.summary, results.connectivity.atlas_
-    groups, scores = results.connectivity.groups_[:_MOST_GROUPS], summary["classification"]
-    draw = plotting.plot_matrix if atlas.coords is None else plotting.plot_connectome
-    for name, tests in summary["connections"].items():
+    yield from _of_findings(results)
+    yield from _of_networks(results)
+    summary = results.summary
+    if scores := summary["classification"]:
+        yield Picture("accuracy", plotting.plot_accuracy)
+        if scores["auc"] is not None:
+            yield Picture("roc", plotting.plot_roc)
+        if scores["sites"]:
+            yield Picture("sites", plotting.plot_sites)
+    if summary["motion"]:
+        yield Picture("motion", plotting.plot_motion)
+
+
+def _network_plot(results: Results) -> Callable[..., Any]:
+    has_coords = results.connectivity.atlas_.coords is not None
+    return plotting.plot_connectome if has_coords else plotting.plot_matrix
+
+
+def _of_findings(results: Results) -> Iterator[Picture]:
+    draw = _network_plot(results)
+    for name, tests in connection_tests(results.summary).items():
         if tests["untestable"]:
             continue
         yield Picture(name, draw, (name,))
         if tests["n_fdr_edges"]:
             yield Picture(f"{name}_connectogram", plotting.plot_connectogram, (name,))
-            yield Picture(f"{name}_regions", plotting.plot_regions, (name,))
-        if tests["n_fdr_edges"] and "leading_edges" in results.tables:
-            yield Picture(f"{name}_distributions", plotting.plot_distributions, (name,))
+            if np.count_nonzero(findings_matrix(results, name), axis=0).max() > 1:
+                yield Picture(f"{name}_regions", plotting.plot_regions, (name,))
+            if "leading_edges" in results.tables:
+                yield Picture(f"{name}_distributions", plotting.plot_distributions, (name,))
+        if name == "total" and "mean: all edges" in results.tables.get("leading_edges", ()):
+            yield Picture("mean", plotting.plot_distributions, ("mean",))
+        if tests["n_significant_regions"] and draw is plotting.plot_connectome:
+            yield Picture(f"{name}_region_tests", plotting.plot_region_tests, (name,))
         if tests["n_network_pairs_tested"]:
             prefix = "" if name == "direct" else f"{name}_"
             yield Picture(f"{prefix}network_summary", plotting.plot_network_summary, (name,))
-    pairs: list[Any] = [tuple(sorted(groups, key=lambda g: str(g) != scores["positive_group"]))]
-    if len(groups) > 2:
-        tested = (summary["inference"] or {}).get("contrasts", [])
-        pairs = [tuple(c["groups"]) for c in tested] or [(g, groups[0]) for g in groups[1:]]
-    if atlas.coords is not None:
-        for i, pair in enumerate(pairs[:_MOST_GROUPS], 1):
-            yield Picture(f"differential_{i}", draw, (pair,), is_papers=True)
-    yield Picture("matrix", plotting.plot_matrix, (pairs[0],), is_papers=True)
-    yield Picture("shared", draw, ("shared",))
-    for i, group in enumerate(groups, 1):
-        yield Picture(f"group_{i}", draw, (group,), is_papers=True)
-    for name, plot, applies in (
-        ("accuracy", plotting.plot_accuracy, True),
-        ("roc", plotting.plot_roc, scores["auc"] is not None),
-        ("sites", plotting.plot_sites, scores["sites"]),
-        ("motion", plotting.plot_motion, summary["motion"]),
-        ("weights", plotting.plot_weights, results.connectivity.knowledge_ is not None),
-        ("path", plotting.plot_path, True),
-    ):
-        if applies:
-            yield Picture(name, plot)
+
+
+def _of_networks(results: Results) -> Iterator[Picture]:
+    summary, draw = results.summary, _network_plot(results)
+    groups = results.connectivity.groups_[:_MOST_GROUPS]
+    yield Picture("shared", draw, ("shared" if len(groups) > 1 else groups[0],))
+    if len(groups) > 1:
+        pairs: list[Any] = [
+            tuple(sorted(groups, key=lambda g: str(g) != summary["positive_group"]))
+        ]
+        if len(groups) > 2:
+            tested = (summary["inference"] or {}).get("contrasts", []) * is_about_groups(summary)
+            pairs = [tuple(c["groups"]) for c in tested] or [(g, groups[0]) for g in groups[1:]]
+        if draw is plotting.plot_connectome:
+            for i, pair in enumerate(pairs[:_MOST_GROUPS], 1):
+                yield Picture(f"differential_{i}", draw, (pair,), is_papers=True)
+        yield Picture("matrix", plotting.plot_matrix, (pairs[0],), is_papers=True)
+        for i, group in enumerate(groups, 1):
+            yield Picture(f"group_{i}", draw, (group,), is_papers=True)
+    if results.connectivity.knowledge_ is not None:
+        yield Picture("weights", plotting.plot_weights)
+    yield Picture("path", plotting.plot_path)
 
 
 def draw_figures(
@@ -79,14 +109,15 @@ def draw_figures(
     folder.mkdir()
     pictures = list(_pictures(results))
     # The brains make one task, which draws their outline once.
-    brains = [picture for picture in pictures if picture.plot is plotting.plot_connectome]
+    brains = [picture for picture in pictures if picture.plot in _ON_THE_BRAIN]
     parts = [brains, *([picture] for picture in pictures if picture not in brains)]
     tasks: list[Callable[[], Any]] = [
         beside,
         *(partial(_draw, folder, results, part) for part in parts),
     ]
-    with collector_paused(), plt.ioff(), plt.rc_context(font_settings()), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    fonts = font_settings(fallback_fonts(drawn_names(results))[0])
+    with collector_paused(), plt.ioff(), plt.rc_context(fonts), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the report says so once
         # Matplotlib cannot draw in several threads.
         result, *drawn = parallel_map(_run, None, tasks, n_jobs if can_fork() else 1)
     titles = ChainMap(*drawn)
@@ -107,17 +138,26 @@ def _draw(folder: Path, results: Results, pictures: list[Picture]) -> dict[str, 
     """Return the figures' titles."""
     titles, brain = {}, cache(empty_brain)
     for name, plot, arguments, is_papers in pictures:
-        source, added = results.classifier if is_papers else results, []
-        if plot is plotting.plot_connectome:
+        source = results.unfiltered_networks if is_papers else results
+        if plot in _ON_THE_BRAIN:
             figure = brain().frame_axes.figure
-            added = draw_network(brain(), as_network(source, *arguments))
+            blank = _artists(figure)
+            _ON_THE_BRAIN[plot](brain(), source, *arguments)
         else:
             figure = plot(source, *arguments)
         plt.close(figure)
-        if results.summary["simulated"]:
-            added.append(figure.text(0.005, 0.005, "Simulated data", color="0.4", fontsize=7))
-        export(figure, folder / name)
         titles[name] = figure.get_suptitle()
-        for artist in added:
-            artist.remove()
+        mark = figure.text(0.005, 0.005, "Simulated data", color="0.4", fontsize=7)
+        mark.set_visible(results.summary["simulated"])
+        export(figure, folder / name)
+        mark.remove()
+        if plot in _ON_THE_BRAIN:
+            for artist in _artists(figure, blank) - blank:
+                artist.remove()
     return titles
+
+
+def _artists(figure: Figure, within: set[Any] | None = None) -> set[Any]:
+    """The figure's axes, and what is drawn in them or, given `within`, in those among it."""
+    inside = [axes for axes in figure.axes if within is None or axes in within]
+    return {*figure.axes, *(artist for axes in inside for artist in axes.get_children())}

@@ -3,170 +3,178 @@
 from typing import Any
 
 from ..inference.options import LEVEL
-from ..study.folds import LABELS
+from ..inference.remarks import is_near_the_level
+from ..results.results import connection_tests
+from ..results.terms import is_about_groups, level_name, question
+from .numbers import and_list, count, p_value, percent
+from .performance import prediction_card
+
+Card = tuple[str, str]  # a short answer, and one or two sentences
+MEASURES = {"direct": "partial correlation", "total": "correlation"}
 
 
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+def findings(summary: dict[str, Any]) -> dict[str, Card]:
+    """Each question with its short answer and its detail."""
+    cards = {"Who was studied?": who(summary), question(summary): whether(summary)}
+    return cards | {"Where?": where(summary)} | prediction_card(summary)
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:g}%"
+def size(summary: dict[str, Any]) -> str:
+    """People and scans are counted apart."""
+    n_people, n_scans = summary["n_people"], summary["n_scans"]
+    kind = "simulated " * summary["simulated"]
+    if n_people is None:
+        return count(n_scans, f"{kind}scan")
+    people = count(n_people, f"{kind}person", f"{kind}people")
+    return people if n_people == n_scans else f"{people}, {count(n_scans, 'scan')}"
 
 
-def p_value(value: float) -> str:
-    return f"{value:.3f}" if value >= 0.00095 else f"{value:.1e}"
+def who(summary: dict[str, Any]) -> Card:
+    unit = "" if summary["n_people"] == summary["n_scans"] else " scans"
+    groups = [f"{n}{unit} in {_group(name)}" for name, n in summary["groups"].items()]
+    parts = [f"There are {and_list(groups)}" if groups else "They form one cohort"]
+    if summary["n_families"]:
+        parts.append(f"in {count(summary['n_families'], 'family', 'families')}")
+    if summary["n_sites"]:
+        parts.append(f"from {count(summary['n_sites'], 'site')}")
+    n_absent = len(summary["not_found"])
+    n_excluded = len(summary["excluded"]) - n_absent
+    lost = f"We excluded {count(n_excluded, 'scan')}" if n_excluded else "No scan was excluded"
+    if n_absent:
+        lost += f"; no file was found for {count(n_absent, 'row')} of the table"
+    return size(
+        summary
+    ), f"{', '.join(parts)}, with {summary['atlas']['n_regions']} regions. {lost}."
 
 
-def interval(scores: dict[str, Any], metric: str) -> str:
-    if scores[metric] is None:
-        return "n/a"
-    low, high = scores["intervals"][metric]
-    return f"{scores[metric]:.3f} ({low:.3f} to {high:.3f})"
+def _group(name: str) -> str:
+    return level_name({"name": "group"}, name)
 
 
-def who(summary: dict[str, Any]) -> tuple[str, str]:
-    groups = ", ".join(
-        f"{n} in group {name}" if name.isdigit() else f"{n} {name}"
-        for name, n in summary["groups"].items()
-    )
-    sites, n_absent = summary["classification"]["sites"], len(summary["not_found"])
-    return (
-        count(summary["n_subjects"], "simulated subject" if summary["simulated"] else "subject"),
-        f"{groups}{', at ' + count(len(sites), 'site') if sites else ''}. "
-        f"{summary['atlas']['n_regions']} regions (atlas {summary['atlas']['name']}). "
-        f"{len(summary['excluded']) - n_absent or 'None'} excluded"
-        + (f"; {n_absent:,} not found (in the table, with no file)." if n_absent else ".")
-        + _matching(summary["matching"]),
-    )
-
-
-def _matching(how: dict[str, str]) -> str:
-    return f" Files were matched by {how['by']}: {how['subject']} is {how['file']}." if how else ""
-
-
-def _no_test(summary: dict[str, Any]) -> tuple[str, str] | None:
+def _no_test(summary: dict[str, Any]) -> Card | None:
     """The answer when there are no tests, or none that could have passed."""
     if not (tests := list(summary["connections"].values())):
         return "Not tested", "No permutations were run."
     if all(test["untestable"] for test in tests):
         return "Cannot be tested", tests[0]["untestable"][0].upper() + tests[0]["untestable"][1:]
     if (tests[0]["n_permutations"] + 1) * LEVEL < 1:
-        return (
-            "Cannot be tested",
-            f"{count(tests[0]['n_permutations'], 'permutation')} cannot reach {LEVEL:.0%}.",
-        )
+        draws = count(tests[0]["n_permutations"], "permutation")
+        return "Cannot be tested", f"{draws} cannot reach {LEVEL:.0%}."
     return None
 
 
 def _tested(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return {
-        name: tests for name, tests in summary["connections"].items() if not tests["untestable"]
-    }
+    return {name: own for name, own in connection_tests(summary).items() if not own["untestable"]}
 
 
-def whether(summary: dict[str, Any]) -> tuple[str, str]:
+def whether(summary: dict[str, Any]) -> Card:
     if answer := _no_test(summary):
         return answer
     tests = _tested(summary)
     # Either kind of connection could say yes, so the answer pays for both.
     p = min(len(tests) * min(test["global_p"] for test in tests.values()), 1)
-    each = " and ".join(f"{name} (p = {p_value(test['global_p'])})" for name, test in tests.items())
     first = next(iter(tests.values()))
-    adjusted = ", ".join(first["adjusted_for"])
+    no = "No difference detected" if first["groups"] else "No effect detected"
+    how = " within each person" * first["is_paired"] + ", one-sided" * (
+        first["direction"] != "both"
+    )
+    adjusted = and_list(first["adjusted_for"])
     return (
-        f"{'Yes' if p <= LEVEL else 'No difference detected'} (p = {p_value(p)})",
-        f"{'Paired tests' if first['is_paired'] else 'Tests'} over all {each} connections"
-        f"{', corrected for the two' if len(tests) > 1 else ''}. "
+        f"{'Yes' if p <= LEVEL else no} (p = {p_value(p)})",
+        f"This tests the whole connectome at once{how}. "
         + (
-            f"Adjusted for {adjusted}."
+            f"It is adjusted for {adjusted}."
             if adjusted
-            else "Not adjusted for site, motion or any other confound."
+            else "It is not adjusted for any confound."
         ),
     )
 
 
-def where(summary: dict[str, Any]) -> tuple[str, str]:
+def where(summary: dict[str, Any]) -> Card:
     if answer := _no_test(summary):
-        n_edges = summary["networks"]["n_unfiltered_edges"]
-        return answer[
-            0
-        ], f"JEEK's {count(n_edges, 'differential edge')} are estimates, not findings."
+        return answer[0], "JEEK's networks below are estimates, not findings."
     tests = _tested(summary)
-    edges = [
-        count(t["n_fdr_edges"], f"{name} connection")
-        for name, t in tests.items()
-        if t["n_fdr_edges"]
-    ]
-    sets = [f"{name}, {passed}" for name, test in tests.items() if (passed := _family_wise(test))]
     rate = percent(next(iter(tests.values()))["fdr"])
-    detail = (
-        f"At a false discovery rate of {rate} within each kind. "
-        if edges
-        else f"No edge passes a false discovery rate of {rate}. "
+    edges = [
+        f"{count(own['n_fdr_edges'], 'edge')} by {MEASURES.get(name, name)}"
+        for name, own in tests.items()
+    ]
+    if any(own["n_fdr_edges"] for own in tests.values()):
+        apart = "Direct (partial correlation) and total (correlation) connections are tested apart"
+        return ", ".join(edges), (
+            f"{apart}, each at a false discovery rate of {rate}."
+            if len(tests) > 1
+            else f"They pass a false discovery rate of {rate}."
+        )
+    detail = f"No edge passes a false discovery rate of {rate}"
+    if sets := [
+        f"{found} by {MEASURES.get(name, name)}"
+        for name, own in tests.items()
+        if (found := family_wise(own))
+    ]:
+        return "Only in sets of edges", f"{detail}. These pass: {'; '.join(sets)}."
+    sizes = [own["detectable_effect"] for own in tests.values() if own["detectable_effect"]]
+    return "Not localized", f"{detail}." + (
+        f" An edge with an effect size of {max(sizes):.1f} would probably have been found."
+        if sizes
+        else ""
     )
-    if sets:
-        detail += f"At a family-wise {LEVEL:.0%}: {'; '.join(sets)}. "
-    sizes = [test["detectable_effect"] for test in tests.values() if test["detectable_effect"]]
-    if sizes and not edges:
-        detail += f"An edge with an effect size of {max(sizes):.1f} would probably have been found."
-    return ", ".join(edges) or (
-        "Only in sets of edges" if sets else "Not localized"
-    ), detail.strip()
 
 
-def _family_wise(tests: dict[str, Any]) -> str:
+def family_wise(tests: dict[str, Any]) -> str:
     found = {
         ("pair of networks", "pairs of networks"): tests["n_significant_network_pairs"],
+        ("region", "regions"): tests["n_significant_regions"],
         ("component", "components"): tests["n_significant_components"],
         ("edge", "edges"): tests["n_significant_edges"],
     }
-    return ", ".join(count(n, *nouns) for nouns, n in found.items() if n)
+    return and_list(count(n, *nouns) for nouns, n in found.items() if n)
 
 
-def how_well(summary: dict[str, Any]) -> tuple[str, str]:
-    scores = summary["classification"]
-    if scores["auc"] is None:
-        return (
-            f"Accuracy {_short(scores['accuracy'])}, no AUC",
-            "No fold holds subjects of every group, so none can be ranked. Such folds also shift "
-            "the training proportions against their subjects, which lowers accuracy.",
-        )
-    verdicts: dict[str, list[str]] = {"Above": [], "Not clearly different from": [], "Below": []}
-    for name, control in scores["controls"].items():
-        low, high = control["model_minus_control"]["intervals"].get("auc", (0, 0))
-        verdict = "Above" if low > 0 else "Below" if high < 0 else "Not clearly different from"
-        verdicts[verdict].append(f"{LABELS[name].lower()} ({_short(control['auc'])})")
-    comparisons = " ".join(
-        f"{verdict}: {', '.join(names)}." for verdict, names in verdicts.items() if names
-    )
-    tested = scores.get("auc_permutation_p")
-    chance = "" if tested is None else f" (permutation p = {p_value(tested)} for the AUC)"
+def cautions(summary: dict[str, Any]) -> list[str]:
+    """What must be read with the answers."""
+    found, tests = [], {} if _no_test(summary) else _tested(summary)
+    for own in tests.values():
+        found += own["caveats"]
+        for contrast in own["tested_contrasts"]:
+            found += [contrast["rule"]] * bool(contrast["rule"])
+            if contrast["untestable"]:
+                found += [f"{contrast['name']} cannot be tested: {contrast['untestable']}"]
+    if tests:
+        best = min(tests.values(), key=lambda own: own["global_p"])
+        if is_near_the_level(best["global_p"], best["n_permutations"], LEVEL / len(tests)):
+            found += [
+                f"The p-value above is within its Monte Carlo error of {LEVEL:.0%}, so another "
+                "seed could give the other answer. Raise --permutations to settle it."
+            ]
+    if (shift := summary["global_shift"]) and is_mostly_a_shift(shift):
+        found += [
+            f"Most total connections that pass ({shift['n_explained']:,} of "
+            f"{shift['n_findings']:,}) are one shift of the whole connectome: they no longer stand "
+            "out once each scan's mean correlation is taken into account. Motion, arousal and "
+            "preprocessing also move that mean."
+        ]
+    found += [_stiller(name, own, summary) for name, own in summary["stiller"].items()]
+    return list(dict.fromkeys(found))
+
+
+def is_mostly_a_shift(shift: dict[str, int]) -> bool:
+    return 2 * shift["n_explained"] > shift["n_findings"] >= 10
+
+
+def _stiller(name: str, own: dict[str, Any], summary: dict[str, Any]) -> str:
+    low, high = own["effect_kept_interval"]
+    verdict = "shrink" if high < 1 else "grow" if low > 1 else "do not clearly shrink"
     return (
-        f"Accuracy {_short(scores['accuracy'])}, AUC {_short(scores['auc'])}",
-        f"On held-out subjects{chance}, against the controls' AUC. {comparisons}"
-        + _choice(summary),
+        f"In the {own['n_scans']:,} stillest scans ({summary['settings']['motion']} up to "
+        f"{own['most_motion']:.3g}), {own['n_remaining']:,} of the "
+        f"{count(own['n_findings'], f'{name} connection')} still pass; a smaller sample alone "
+        f"loses some. Their effects {verdict}: they are {own['effect_kept']:.0%} as large "
+        f"({low:.0%} to {high:.0%})."
     )
 
 
-def _choice(summary: dict[str, Any]) -> str:
-    """What the inner folds chose, if they had a choice."""
-    scores = summary["classification"]
-    if summary["classifier"]["selection"] not in ("all", "best") or "chosen" not in scores:
-        return ""
-    choice, n_folds = next(iter(scores["chosen"].items()))
-    return f" Model: {choice}, in {n_folds} of {scores['n_folds']} folds."
-
-
-def _short(score: float | None) -> str:
-    return "n/a" if score is None else f"{score:.3f}"
-
-
-def findings(summary: dict[str, Any]) -> dict[str, tuple[str, str]]:
-    """Each question with its short answer and its detail."""
-    return {
-        "Who was studied?": who(summary),
-        "Do the groups differ?": whether(summary),
-        "Where?": where(summary),
-        "How well are they classified?": how_well(summary),
-    }
+def title(summary: dict[str, Any]) -> str:
+    if not is_about_groups(summary):
+        return " by ".join(variable["name"] for variable in summary["variables"])
+    return " vs ".join(map(_group, summary["groups"]))

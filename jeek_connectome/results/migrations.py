@@ -68,12 +68,24 @@ def _summary_from_format_2(summary: dict[str, Any]) -> dict[str, Any]:
         "term": "group",
         "variables": [{"name": "group", "levels": groups, "is_within": is_paired}],
         "attrition": None,
+        "stiller": {},
+        "global_shift": None,
+        "command": None,
+        "input_checksum": None,
+        "regressor": None,
+        "regression": None,
+        "replication": None,
+        "earlier": None,
+        "scan_checks": None,
     }
 
 
 def implied_by_format_2(tests: dict[str, Any]) -> dict[str, Any]:
     """What the summary of a comparison lacks, if it was saved before format 3."""
     return {
+        "variables": [
+            {"name": "group", "levels": tests["groups"], "is_within": tests.get("is_paired")}
+        ],
         "tested_contrasts": [],
         "columns": None,
         "direction": "both",

@@ -16,6 +16,7 @@ from ..inference.options import LEVEL, Inference
 from ..inference.testing import run_tests
 from ..io.tables import as_cell
 from ..utils.checks import Array, listing
+from ..utils.notes import silently
 from .question import Question
 
 _MOST_VISITS = 12  # a column with more values is a time, such as age, and not a numbered visit
@@ -112,7 +113,7 @@ def compare_attrition(
     if min(n_left, n_stayed) > 1 and tests.n_permutations:
         baseline = replace(design[first], classes=np.array(["stayed", "left"]), codes=1 * has_left)
         plain = replace(tests, kind="correlation", direction="both", level="between", verbose=0)
-        with warnings.catch_warnings(action="ignore"):  # which the study's own tests have given
+        with silently():  # the study's own tests have given these warnings
             found = run_tests(
                 connectomes[first], group_model(baseline).unadjusted, plain
             ).comparison

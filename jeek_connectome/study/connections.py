@@ -1,6 +1,9 @@
 """Test direct and total connections, for the whole term and for each contrast."""
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +31,8 @@ class Findings(NamedTuple):
     main: Comparison
     scope: Scope  # of the main comparison
     contrasts: dict[str, Comparison]
+    # Gives other tests of these edges the weights that these have.
+    reweigh: Callable[[Comparison], Comparison] = copy.copy
 
 
 @dataclass(frozen=True)
@@ -83,8 +88,9 @@ def _test(connectomes: Connectomes, question: Question, tests: Inference) -> Fin
 
 
 def _weighted(findings: Findings, weights: Array) -> Findings:
-    contrasts = {name: weighted(own, weights) for name, own in findings.contrasts.items()}
-    return findings._replace(main=weighted(findings.main, weights), contrasts=contrasts)
+    reweigh = partial(weighted, weights=weights)
+    contrasts = {name: reweigh(own) for name, own in findings.contrasts.items()}
+    return Findings(reweigh(findings.main), findings.scope, contrasts, reweigh)
 
 
 def _across_contrasts(findings: Findings, fdr: float) -> Findings:

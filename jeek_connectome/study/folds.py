@@ -215,3 +215,13 @@ def original_series(subjects: Any, connectomes: Connectomes) -> list[Subject] | 
     if isinstance(subjects, Connectomes) or any(isinstance(item, Covariance) for item in subjects):
         return None
     return check_subjects(subjects, connectomes.atlas, connectomes.ids)[0]
+
+
+def distinct_controls(scores: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The controls of an evaluation's summary, without those that came out as the model itself."""
+    metric = "brier" if "brier" in scores else "mae"
+    return {
+        name: control
+        for name, control in scores["controls"].items()
+        if name not in CONTROLS or abs(control[metric] - scores[metric]) > 1e-12
+    }

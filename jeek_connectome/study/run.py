@@ -21,6 +21,7 @@ from .characteristics import compare_attrition
 from .connections import CONNECTIONS, find_differences
 from .evaluation import Protocol, cross_validate
 from .question import ask, find_columns
+from .robustness import among_the_stiller, global_shift
 from .stability import selection_frequency
 from .stages import Study
 from .summary import summarize
@@ -180,6 +181,11 @@ def run_study(
                 for name, kind in CONNECTIONS.items()
                 if question.motion is not None
             },
+            stiller={
+                name: among_the_stiller(connectomes, question, own, tests)
+                for name, own in differences.connections.items()
+            },
+            shift=global_shift(differences.connections["total"]) if n_permutations else None,
             attrition=compare_attrition(question, connectomes, tests, is_paired),
             settings={
                 "test_kind": test_kind,

@@ -12,6 +12,7 @@ from .characteristics import Attrition
 from .connections import Differences
 from .evaluation import Evaluation
 from .question import Question
+from .robustness import Shift, Stiller
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +26,8 @@ class Study:
     evaluation: Evaluation | None
     selection_frequency: Array | None
     motion: dict[str, MotionDependence]
+    stiller: dict[str, Stiller | None]
+    shift: Shift | None
     attrition: Attrition | None
     settings: dict[str, Any]  # those of `run_study` that the stages do not record
 

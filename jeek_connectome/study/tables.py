@@ -9,6 +9,7 @@ from ..connectomes.container import Connectomes, fill_missing
 from ..design.confounds import SITE
 from ..inference.comparison import Comparison
 from ..inference.options import LEVEL
+from ..inference.pattern import mean_connectivity
 from ..networks.table import edge_table, name_edges
 from ..utils.checks import Array
 from ..utils.edges import count_edges, to_edges
@@ -129,11 +130,13 @@ def _leading_edges(study: Study) -> pd.DataFrame:
     """Each scan's term, its mean correlation, and its value on the strongest edges that passed."""
     question, connections = study.question, study.differences.connections
     design, known = question.model.design, scan_table(question, study.connectomes)
-    table = {"subject": question.cohort.ids, "group": design.groups}
+    table: dict[str, Any] = {"subject": question.cohort.ids, "group": design.groups}
     levels = connections["total"].scope.levels.values()
     table["person"] = design.blocks(max(level.unit for level in levels)) + 1
     table |= {f"term: {v.name}": known[v.name] for v in question.model.term.variables}
-    table["mean: all edges"] = _mean_connectivity(connections["total"], len(design))
+    table["mean: all edges"] = np.full(len(design), np.nan)
+    total = connections["total"].scope
+    table["mean: all edges"][total.rows] = mean_connectivity(total)
     for name, findings in connections.items():
         edges, scope = findings.main.edges, findings.scope
         passed = edges[edges["q_fdr"] <= findings.main.summary["fdr"]]
@@ -144,11 +147,3 @@ def _leading_edges(study: Study) -> pd.DataFrame:
         pairs = zip(leading["region_1"], leading["region_2"], values.T, strict=True)
         table |= {f"{name}: {first} -- {second}": column for first, second, column in pairs}
     return pd.DataFrame(table)
-
-
-def _mean_connectivity(findings: Findings, n_scans: int) -> Array:
-    scope, means = findings.scope, np.full(n_scans, np.nan)
-    totals = scope.values.times(np.ones((scope.values.n_edges, 1), np.float32))[:, 0]
-    n_regions = scope.has_region.sum(axis=1)
-    means[scope.rows] = totals / np.maximum(n_regions * (n_regions - 1) / 2, 1)
-    return means

@@ -16,3 +16,9 @@ def noting() -> Iterator[list[str]]:
         if issubclass(warning.category, UserWarning):
             notes.append(text)
         warnings.warn(warning.message, stacklevel=4)
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        yield

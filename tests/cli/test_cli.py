@@ -151,8 +151,8 @@ def test_findings_flags(on_disk, cohort, tmp_path, capsys):
         == 0
     )
     said, found = capsys.readouterr().out, load_results(tmp_path / "out")
-    assert "20 autism, 20 control" in said
-    assert "None excluded; 1 not found" in said
+    assert "20 in autism and 20 in control" in said
+    assert "No scan was excluded; no file was found for 1 row" in said
     assert "by column id: sub-001 is sub-001" in said
     expected = compare_groups(
         cohort.series, table["group"], sites=table["scanner"], n_permutations=99

@@ -295,7 +295,7 @@ def test_nilearns_unusual_atlases(image):
         )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:The global p")
 def test_parkinson_is_in_schaefers_seven_network_order(data):
     cohort = load_cohort(
         data / "parkinson",

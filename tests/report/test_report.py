@@ -101,11 +101,15 @@ def test_the_page_in_a_browser(results, saved):
             views.append(page.evaluate("document.querySelector('canvas').toDataURL()"))
             page.locator("canvas").first.press("ArrowLeft")
         assert views[0] != views[1]
-        edges = results.tables["edges"]
+        edges = pd.concat([results.tables[f"{kind}_edges"] for kind in ("direct", "total")])
+        evidence = page.locator("#edge-table td:nth-child(3)").all_inner_texts()
+        n_passed = (edges["q_fdr"] <= 0.05).sum()
+        assert ["passes" in text for text in evidence] == list(np.arange(len(evidence)) < n_passed)
         for descending in (False, True):
             page.click("#edge-table th:nth-child(4) button")
-            shown = page.locator("#edge-table td:nth-child(4)").all_inner_texts()
-            assert list(map(float, shown)) == sorted(edges["t"].round(2), reverse=descending)
+            shown = list(map(float, page.locator("#edge-table td:nth-child(4)").all_inner_texts()))
+            assert shown == sorted(shown, reverse=descending)
+            assert set(edges["t"][edges["q_fdr"] <= 0.05].round(2)) <= set(shown)
         page.fill("#search", "PASSES family")
         assert (
             0

@@ -1,6 +1,6 @@
 const table = document.getElementById("edge-table");
-const rows = [...table.tBodies[0].rows];
-const headings = [...table.tHead.rows[0].cells];
+const rows = table ? [...table.tBodies[0].rows] : [];
+const headings = table ? [...table.tHead.rows[0].cells] : [];
 
 headings.forEach((heading, column) => {
   heading.addEventListener("click", () => {
@@ -15,7 +15,7 @@ headings.forEach((heading, column) => {
   });
 });
 
-document.getElementById("search").addEventListener("input", (event) => {
+document.getElementById("search")?.addEventListener("input", (event) => {
   const words = event.target.value.toLowerCase().split(/\s+/);
   for (const row of rows) {
     const text = [...row.cells].slice(0, 3).map((cell) => cell.textContent.toLowerCase()).join(" ");

@@ -1,0 +1,36 @@
+"""One number per scan that sums many edges, and its test in the study's model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..connectomes.container import fill_missing
+from ..utils.checks import Array
+from .engine import fisher_z
+from .scope import Scope
+
+
+def centred_values(scope: Scope, edges: Array) -> Iterator[tuple[Array, Array]]:
+    """Blocks of edges, and the scans' Fisher z on them about its mean; zero where missing."""
+    for columns, block in scope.values.by_edges(edges):
+        values = fisher_z(block.astype(float))
+        known = ~np.isnan(fill_missing(values, scope.has_region, np.nan, columns))
+        means = np.nansum(values, axis=0) / known.sum(axis=0).clip(1)
+        yield columns, np.where(known, values - means, 0)
+
+
+def pattern_scores(scope: Scope, weights: Array) -> Array:
+    """The sum of each edge's weight times the scan's value, in units of the edge's spread.
+
+    The spread is taken over all scans, so no label reaches the scores.
+    """
+    scores = np.zeros(len(scope.rows))
+    for edges, values in centred_values(scope, np.flatnonzero(np.nan_to_num(weights))):
+        scores += values @ (weights[edges] / values.std(axis=0).clip(1e-9))
+    return scores
+
+
+def mean_connectivity(scope: Scope) -> Array:
+    totals = scope.values.times(np.ones((scope.values.n_edges, 1), np.float32))[:, 0]
+    n_regions = scope.has_region.sum(axis=1)
+    return totals / np.maximum(n_regions * (n_regions - 1) / 2, 1)

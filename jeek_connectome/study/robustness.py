@@ -1,0 +1,107 @@
+"""What else may explain the findings: head motion, or one shift of the whole connectome."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..connectomes.container import Connectomes
+from ..inference.comparison import pair_ending
+from ..inference.options import Inference
+from ..inference.pattern import centred_values, mean_connectivity, pattern_scores
+from ..inference.testing import Tested, run_tests
+from ..utils.checks import Array
+from ..utils.notes import silently
+from .connections import Findings
+from .question import Question
+
+STILLER_SHARE = 0.75
+
+
+class Stiller(NamedTuple):
+    """The findings, tested again in those who moved least."""
+
+    most_motion: float
+    n_scans: int
+    n_findings: int
+    n_remaining: int
+    effect_kept: float  # their effect there over that in everyone; 1 on average in a random subset
+    effect_kept_interval: list[float]
+
+
+class Shift(NamedTuple):
+    """How many findings fall below the weakest one, given each scan's mean connectivity."""
+
+    n_findings: int
+    n_explained: int
+
+
+def _passed(findings: Findings) -> Array:
+    return (findings.main.edges["q_fdr"] <= findings.main.summary["fdr"]).to_numpy()
+
+
+def among_the_stiller(
+    connectomes: Connectomes, question: Question, findings: Findings, tests: Inference
+) -> Stiller | None:
+    """A person counts by their worst scan, so that pairs stay whole."""
+    if question.motion is None or not (passed := _passed(findings)).any():
+        return None
+    people = question.model.design.blocks("people")
+    worst = pd.Series(question.motion).groupby(people).transform("max").to_numpy()
+    most = float(np.nanquantile(worst, STILLER_SHARE, method="lower"))
+    rows = np.flatnonzero(worst <= most)
+    with silently():  # the study's own tests have given these warnings
+        own = replace(tests, kind=findings.main.summary["kind"], component_statistic="intensity")
+        still = run_tests(connectomes[rows], question.model[rows], own)
+    if still.comparison.summary["untestable"]:
+        return None
+    again = findings.reweigh(still.comparison).edges["q_fdr"] <= tests.fdr
+    kept, error = _effect_kept(findings, passed, still, rows)
+    counts = len(still.scope.rows), int(passed.sum()), int((again & passed).sum())
+    return Stiller(most, *counts, kept, [kept - 1.96 * error, kept + 1.96 * error])
+
+
+def _effect_kept(
+    findings: Findings, passed: Array, still: Tested, rows: Array
+) -> tuple[float, float]:
+    """The ratio, and its error: a part differs from the whole by the difference of variances."""
+    scope, term = findings.scope, findings.scope.model.term
+    whole, part, variance = 0.0, 0.0, 0.0
+    for pairs in scope.contrasts.keys() & still.scope.contrasts.keys():
+        sizes = findings.main.edges[
+            "effect_size" + pair_ending(len(term.contrasts), term.label(pairs))
+        ]
+        scores = np.zeros((max(scope.rows.max(), rows.max()) + 1, 1))
+        scores[scope.rows, 0] = pattern_scores(scope, passed * sizes.to_numpy())
+        everyone = scope.contrasts[pairs].estimate(scores[scope.rows])
+        stiller = still.scope.contrasts[pairs].estimate(scores[rows[still.scope.rows]])
+        # A score's slope is per standard deviation, which the two sets of scans need not share.
+        units = [np.prod([v.spread for v in own.model.term.scores]) for own in (scope, still.scope)]
+        whole += everyone.difference[0] / units[0]
+        part += stiller.difference[0] / units[1]
+        least = (everyone.error[0] / units[0]) ** 2
+        expected = least * (len(scope.rows) / len(still.scope.rows) - 1)
+        variance += max((stiller.error[0] / units[1]) ** 2 - least, expected)
+    return float(part / whole), float(np.sqrt(variance) / abs(whole))
+
+
+def global_shift(findings: Findings) -> Shift | None:
+    if not (passed := _passed(findings)).any():
+        return None
+    scope, before, after = findings.scope, [], []
+    mean = mean_connectivity(scope)[:, None].astype(float)
+    for _, values in centred_values(scope, np.flatnonzero(passed)):
+        squares = np.zeros((2, values.shape[1]))
+        for contrast in scope.contrasts.values():
+            # The mean's slope on each edge is taken within the model, not from the term's effect.
+            level, rest = (contrast.residuals(own) for own in (mean, values))
+            level -= np.outer(contrast.regressor, contrast.regressor @ level)
+            slopes = level.T @ rest / max(np.square(level).sum(), 1e-30)
+            for total, own in zip(squares, (values, values - mean @ slopes), strict=True):
+                estimate = contrast.estimate(own)
+                total += np.square(estimate.difference / estimate.error.clip(1e-12))
+        before += [squares[0]]
+        after += [squares[1]]
+    weakest = np.concatenate(before).min()
+    return Shift(int(passed.sum()), int((np.concatenate(after) < weakest).sum()))
