@@ -20,6 +20,7 @@ OUTPUTS = {
     "brain": ["brain.tsv", "brain.png"],
     "differences": ["differences_planted.tsv", "differences_null.tsv"],
     "genes": ["genes.tsv"],
+    "scan_checks": ["scan_checks.tsv"],
     "threshold": ["threshold.tsv"],
     "false_positives": ["false_positives.tsv"],
     "hubs": ["cohub.tsv", "perturbed.png"],

@@ -25,7 +25,9 @@ def parser(description: str | None) -> argparse.ArgumentParser:
         help="the real cohorts (see docs/benchmarks.md); default: $JEEK_CONNECTOME_DATA",
     )
     arguments.add_argument("--jobs", type=int, default=-1)
-    warnings.filterwarnings("ignore", "Constant or empty regions|The files' rows")
+    warnings.filterwarnings(
+        "ignore", "Constant or empty regions|The files' rows|Each row of the table"
+    )
     return arguments
 
 
@@ -45,6 +47,14 @@ def real_cohort(name: str, args: argparse.Namespace) -> Cohort:
         if name.endswith("AAL"):
             return load_cohort(folder, table, "Group", "aal", match="AAL116")
         return load_cohort(folder, table, "Group", "schaefer100", match="schaefer100")
+    if name == "Psychosis":
+        folder = args.data / "psychosis"
+        return load_cohort(folder, folder / "visits.tsv", orientation="time-by-regions")
+    if name == "COBRE":
+        stack, table = args.data / "cobre/COBRE_features.npz", args.data / "cobre/Target.csv"
+        return load_cohort(
+            stack, table, "Cat", matrices="correlation", n_times=150, in_table_order=True
+        )
     if name == "ADHD":
         folder = args.data / "adhd"
         return load_cohort(folder, folder / "phenotypic_training.csv", "DX", "aal")

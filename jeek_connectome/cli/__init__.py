@@ -6,11 +6,14 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
+from io import TextIOWrapper
 from typing import Any
 
 from ..parallel.forks import forking
 from ..parallel.garbage import collector_paused
-from .arguments import build_parser
+from .arguments import build_parser, parse_arguments
+
+__all__ = ["build_parser", "main"]
 
 
 def _show_warning(message: Any, *details: Any, **options: Any) -> None:
@@ -19,12 +22,18 @@ def _show_warning(message: Any, *details: Any, **options: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0, 1 for bad input, or 130 if interrupted; argparse exits with 2 for bad usage."""
-    args = build_parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(map(str, argv))
+    args = parse_arguments(words)
+    args.words = words
     os.environ["MPLBACKEND"] = "Agg"
     is_ours = argv is None  # the whole process, and not a call within another program
     if is_ours:
         # OpenBLAS restarts its threads after each fork, and idle ones would spin for 2**28 cycles.
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+        if isinstance(sys.stdout, TextIOWrapper):
+            # What goes to a file or a pipe is UTF-8, whatever the system's code page.
+            encoding = None if sys.stdout.isatty() else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
         # A job that is cancelled leaves no temporary store behind.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -1,9 +1,15 @@
-"""The command line's arguments."""
+"""The command line's arguments, with the common ones first."""
 
 import argparse
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from io import StringIO
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
+
+_KINDS = ["partial correlation", "correlation", "sqrt", "log"]
 
 
 def _commas(text: str) -> list[str]:
@@ -30,267 +36,535 @@ def _naming(text: str) -> tuple[str, str]:
     return code, name
 
 
-def _add_selection(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("choosing subjects").add_argument
-    add("--groups", nargs="+", metavar="GROUP", help="keep only these groups")
+def _section(parser: argparse.ArgumentParser, title: str) -> Callable[..., Any]:
+    """What adds a flag under this title, given its name, its value's name and its help."""
+    group = parser.add_argument_group(title)
+
+    def add(flag: str, value: Any, text: str, **options: Any) -> None:
+        if value:
+            options["metavar"] = value
+        elif "choices" not in options:
+            options.setdefault("action", "store_true")
+        if (
+            isinstance(default := options.get("default"), str | int | float)
+            and "action" not in options
+        ):
+            text += f" (default: {default})"
+        group.add_argument(flag, help=text, **options)
+
+    return add
+
+
+def _add_inputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "series",
+        nargs="+",
+        metavar="SERIES",
+        help="folders, files or globs of series, matrices or images",
+    )
+    add = _section(parser, "your data")
+    add(
+        "--participants",
+        "FILE",
+        "the table of subjects, as CSV, TSV or xlsx; several are joined by id and visit",
+        required=True,
+        nargs="+",
+        action="extend",
+    )
+    add(
+        "--atlas",
+        "NAME_OR_FILE",
+        "a built-in atlas such as schaefer200, a table of regions, or a label image",
+    )
+    add("--group", "COLUMN", "the groups to compare and to classify")
+
+
+def _add_question(parser: argparse.ArgumentParser, command: str) -> None:
+    add, is_abide = _section(parser, "the question"), command == "abide"
+    add(
+        "--test",
+        "TERM",
+        "the column to test, or columns joined by ':', as in age or arm:session "
+        "(default: the group)",
+    )
+    defaults = " (default: age, sex and mean displacement; none for no confound)" * is_abide
+    add(
+        "--confounds",
+        "COLUMN",
+        f"columns to adjust for, as in age sex motion{defaults}",
+        nargs="+",
+        type=_commas,
+        default=[],
+    )
+    add(
+        "--site",
+        "COLUMN",
+        "the scanning site, within which subjects are compared",
+        default="SITE_ID" if is_abide else None,
+    )
+    defaults = " (default: func_mean_fd; none for no such report)" * is_abide
+    add(
+        "--motion",
+        "COLUMN",
+        f"head motion; the report says which findings remain among the stiller subjects{defaults}",
+    )
+    add(
+        "--earlier",
+        "RESULTS",
+        "an earlier study of the same question: its results folder, its export, or a "
+        "table of edges with their t",
+        type=Path,
+    )
+    if command == "check":
+        add(
+            "--out",
+            "DIR",
+            "where scans.tsv is written, or a name that ends in .tsv (default: here)",
+            type=Path,
+        )
+    else:
+        add("--out", "DIR", "the folder for the report and the results", type=Path, required=True)
+
+
+def _add_subjects(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    add = _section(parser, "choosing subjects")
+    add("--groups", "GROUP", "keep only these groups", nargs="+")
     add(
         "--where",
+        "CONDITION",
+        "keep the rows that meet it, as in 'age<18', 'site!=A,B', or 'form=' for a blank; "
+        "may be repeated",
         action="append",
         default=[],
-        metavar="CONDITION",
-        help="as in 'age<18' or 'site!=A,B'",
     )
-    add("--skip-bad", action="store_true", help="go on without files that cannot be used")
+    add("--skip-bad", None, "go on without the files that cannot be used")
+    return add
 
 
-def _add_reading(parser: argparse.ArgumentParser, auto: str | None) -> None:
-    """`auto` is None for `predict`, which reads as the model's subjects were read."""
-    parser.add_argument("series", nargs="+", metavar="SERIES", help="folders, files or globs")
-    add = parser.add_argument_group("reading files").add_argument
-    add("--id", dest="id_column", metavar="COLUMN", help="the id column, if several could be")
+def _add_matching(parser: argparse.ArgumentParser) -> None:
+    add = _section(parser, "who has which scan")
+    add(
+        "--files",
+        "COLUMN",
+        "the column that names each row's file, relative to SERIES; nothing is matched then",
+    )
+    add("--id", "COLUMN", "the column of the person's id, if several could be", dest="id_column")
+    add("--visit", "COLUMN", "the column that says which session a row is, or none")
+    add("--sheet", "NAME", "the sheets of a workbook to read, if several fit", nargs="+")
+    add(
+        "--missing",
+        "CODE",
+        "codes for a missing value, as in -1 999, or iq=0 for one column",
+        nargs="+",
+    )
     add(
         "--match",
+        "WORD",
+        "keep the files whose path has it, as in task-rest; may be repeated",
         action="append",
         default=[],
-        metavar="WORD",
-        help="keep paths with it, as in task-rest",
     )
-    add("--orientation", default=auto, choices=["auto", "time-by-regions", "regions-by-time"])
-    add("--encoding", help="the code page of files that are not Unicode")
-    add("--denoise", default=auto, help="for images: auto, none, simple, scrubbing or compcor")
-    add("--radius", type=float, help="for images: the spheres' radius in mm (their own, or 5)")
-    add(
-        "--atlas-space",
-        metavar="SPACE",
-        help="for images in a subject's space: the atlas is in it too",
-    )
+
+
+def _add_reading(parser: argparse.ArgumentParser, auto: str | None) -> Callable[..., Any]:
+    """`auto` is None for `predict`, which reads as the model's subjects were read."""
+    add = _section(parser, "connectivity matrices in place of series")
     add(
         "--matrices",
+        None,
+        "what the files hold; none for series",
         choices=["correlation", "covariance", "fisher-z", "none"],
-        help="the files hold these",
     )
     add(
         "--n-times",
+        "N|COLUMN",
+        "the number of time points behind each matrix",
         type=_number_or_word,
-        metavar="N|COLUMN",
-        help="the time points behind each matrix",
     )
-    add(
-        "--in-table-order", action="store_true", help="a stack without ids follows the table's rows"
-    )
+    add("--in-table-order", None, "a stack without ids follows the table's rows")
     add(
         "--triangle",
+        None,
+        "the triangle that vectors hold, row by row",
         default=auto,
         choices=["auto", "lower", "upper"],
-        help="that vectors hold, row by row",
     )
-    add("--cache-dir", type=Path, metavar="DIR", help="for images: where extracted series are kept")
-
-
-def _add_model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("networks").add_argument
-    add("--density", type=float, default=0.08, help="the share of edges that a group keeps (0.08)")
-    add("--alpha", type=float, help="the penalty, in place of --density")
-    add("--threshold", type=_number_or_word, default="auto", help="the paper's v (auto)")
+    add = _section(parser, "images in place of series")
     add(
-        "--shared-penalty",
+        "--denoise",
+        "STRATEGY",
+        "for fMRIPrep's confounds: auto, none, simple, scrubbing or compcor",
+        default=auto,
+    )
+    add(
+        "--radius",
+        "MM",
+        "of the spheres about an atlas's coordinates (default: its own, or 5)",
         type=float,
-        default=1.0,
-        metavar="X",
-        help="below 1, groups pull together (1)",
-    )
-    add("--cov-estimator", metavar="NAME", help="empirical, ledoit-wolf, oas, kendall or spearman")
-    add("--pooling", default="samples", choices=["samples", "subjects"], help="what weighs equally")
-    add = parser.add_argument_group("knowledge (several kinds multiply)").add_argument
-    add(
-        "--knowledge",
-        metavar="KIND",
-        help="none, dist, dist^2, anatomical, networks, 'dist*networks'",
-    )
-    add("--hubs", type=_commas, metavar="A,B", help="regions that are hubs in every group")
-    add("--perturbed-hubs", nargs=2, metavar=("GROUP", "A,B"), help="hubs in that group only")
-    add("--known-edges", type=Path, metavar="FILE", help="a table of pairs of regions")
-    add("--structural", type=Path, metavar="FILE", help="a structural connectome")
-    add("--weights", type=Path, metavar="FILE", help="a weight matrix; low favours an edge")
-    add("--strength", type=float, default=4.0, help="trust in hubs, edges and tracts (4)")
-    add = parser.add_argument_group("classifier").add_argument
-    add(
-        "--selection",
-        default="auto",
-        choices=["auto", "best", "soft", "hard"],
-        help="auto: all edges or the best-supported; hard: the paper's",
     )
     add(
-        "--kind",
-        default="auto",
-        choices=["auto", "sqrt", "log", "correlation", "partial correlation"],
+        "--atlas-space", "SPACE", "the atlas is in this space of a subject's own, as the images are"
     )
-    add("--no-smoothing", dest="smoothing", action="store_false", default="auto")
+    add("--cache-dir", "DIR", "where extracted series are kept", type=Path)
+    add = _section(parser, "reading files")
     add(
-        "--priors",
-        default="training",
-        choices=["training", "equal"],
-        help="the groups' proportions",
+        "--orientation",
+        None,
+        "whether the files' rows are time points or regions",
+        default=auto,
+        choices=["auto", "time-by-regions", "regions-by-time"],
     )
-    add(
-        "--centre-new-sites", action="store_true", help="on their own test subjects, without labels"
-    )
+    add("--encoding", "NAME", "the code page of files that are not Unicode, as in cp1251")
+    return add
 
 
-def _add_study(parser: argparse.ArgumentParser, site: str | None = None) -> None:
-    _add_selection(parser)
-    _add_model(parser)
-    add = parser.add_argument_group("statistics").add_argument
-    add(
-        "--test",
-        metavar="TERM",
-        help="a column, or columns joined by ':', as in age or arm:session (the group)",
-    )
-    add(
-        "--direction",
-        default="both",
-        choices=["both", "positive", "negative"],
-        help="the sign of t that counts; one sign makes the tests one-sided (both)",
-    )
-    add(
-        "--level",
-        default="auto",
-        choices=["auto", "within", "between"],
-        help="test within people and families, or between them (auto: as the design allows)",
-    )
-    add("--positive", metavar="GROUP", help="the group that sensitivity and signs refer to")
-    add(
-        "--confounds",
-        nargs="+",
-        type=_commas,
-        default=[],
-        metavar="COLUMN",
-        help="as in age sex motion",
-    )
+def _add_statistics(parser: argparse.ArgumentParser) -> None:
+    add = _section(parser, "the model")
     add(
         "--categorical",
+        "COLUMN",
+        "columns whose numbers are codes; those that are not tested are adjusted for",
         nargs="+",
         type=_commas,
         default=[],
-        metavar="COLUMN",
-        help="confounds whose numbers are codes",
-    )
-    add("--motion", metavar="COLUMN", help="report how edges follow this head motion")
-    add(
-        "--fdr",
-        type=_rate,
-        default=0.05,
-        metavar="Q",
-        help="of the findings (0.05); none for the paper's network",
     )
     add(
-        "--variances",
-        default="unequal",
-        choices=["unequal", "pooled"],
-        help="Welch's t or the pooled one",
+        "--family",
+        "COLUMN",
+        "relatives or repeated scans, which count as one observation and stay in one fold",
     )
-    add("--site", default=site, metavar="COLUMN", help="compare groups within site")
-    add("--family", metavar="COLUMN", help="keep relatives or repeated scans together")
     add(
-        "--cv",
-        type=_number_or_word,
-        default=10,
-        help="a number of folds, site, thirds or none (10)",
+        "--positive",
+        "GROUP",
+        "the group that signs and sensitivity refer to (default: not the controls)",
     )
-    add("--repeats", type=int, default=1, metavar="N", help="of the folds or thirds (1)")
-    add("--tangent", action="store_true", help="also run nilearn's tangent pipeline (slow)")
-    add(
-        "--accuracy-permutations",
-        type=int,
-        default=0,
-        metavar="N",
-        help="for the accuracy's p-value (0)",
-    )
-    add("--permutations", type=int, default=1000, metavar="N", help="for the group tests (1000)")
     add(
         "--contrast",
+        "GROUP",
+        "also test this pair of three or more groups; may be repeated",
         nargs=2,
         action="append",
         default=[],
-        metavar="GROUP",
-        help="also test this pair",
+    )
+    add(
+        "--direction",
+        None,
+        "the sign of t that counts; one sign makes the tests one-sided",
+        default="both",
+        choices=["both", "positive", "negative"],
+    )
+    add(
+        "--level",
+        None,
+        "test within people and families, or between them; auto follows the design",
+        default="auto",
+        choices=["auto", "within", "between"],
+    )
+    add(
+        "--earlier-names",
+        "THEIRS=OURS",
+        "this study's names for the earlier one's groups or columns, as in ASD=autism",
+        nargs="+",
+        type=_naming,
+        default=[],
+    )
+    add = _section(parser, "the tests")
+    add("--permutations", "N", "null cohorts to draw; 0 tests nothing", type=int, default=1000)
+    add(
+        "--fdr",
+        "Q",
+        "the false discovery rate of the findings; none gives the paper's untested network",
+        type=_rate,
+        default=0.05,
+    )
+    add(
+        "--variances",
+        None,
+        "Welch's t with a wild bootstrap, or the pooled t with permutations",
+        default="unequal",
+        choices=["unequal", "pooled"],
+    )
+    add(
+        "--component-statistic",
+        None,
+        "of the network-based statistic: summed excess, number of edges, or threshold-free",
+        default="intensity",
+        choices=["intensity", "extent", "tfnbs"],
+    )
+    add(
+        "--component-threshold",
+        "P",
+        "the p-value at which an edge joins a component",
+        type=float,
+        default=0.001,
     )
     add(
         "--test-kind",
-        default="partial correlation",
-        choices=["partial correlation", "correlation", "sqrt", "log"],
+        None,
+        "the measure whose tests fill edges.tsv",
+        default=_KINDS[0],
+        choices=_KINDS,
     )
-    add("--component-statistic", default="intensity", choices=["intensity", "extent", "tfnbs"])
     add(
-        "--component-threshold",
-        type=float,
-        default=0.001,
-        metavar="P",
-        help="forms components (0.001)",
+        "--resamples",
+        "N",
+        "half-cohorts to draw for each edge's selection frequency",
+        type=int,
+        default=100,
     )
-    add("--resamples", type=int, default=100, metavar="N", help="for selection frequencies (100)")
-    add("--seed", type=int, default=0, help="fixes every result (0)")
+    add("--seed", "N", "fixes every result", type=int, default=0)
+
+
+def _add_prediction(parser: argparse.ArgumentParser) -> None:
+    add = _section(parser, "predicting the group or the score")
+    add(
+        "--cv",
+        "FOLDS",
+        "a number of folds; site to leave one site out; thirds as in the paper; none to skip",
+        type=_number_or_word,
+        default=10,
+    )
+    add("--repeats", "N", "how often the folds or thirds are drawn", type=int, default=1)
+    add(
+        "--accuracy-permutations",
+        "N",
+        "repeat the evaluation with shuffled labels, for a p-value",
+        type=int,
+        default=0,
+    )
+    add("--tangent", None, "also run nilearn's tangent pipeline, which is slow")
+    add(
+        "--kind",
+        None,
+        "the measure of connectivity; auto chooses between sqrt and log",
+        default="auto",
+        choices=["auto", *_KINDS],
+    )
+    add(
+        "--selection",
+        None,
+        "the edges used: auto chooses between all and the best-supported; hard is the paper's",
+        default="auto",
+        choices=["auto", "best", "soft", "hard"],
+    )
+    add(
+        "--no-smoothing",
+        None,
+        "do not smooth the series in time before measuring them",
+        dest="smoothing",
+        action="store_false",
+        default="auto",
+    )
+    add(
+        "--priors",
+        None,
+        "the groups' proportions that the classifier assumes",
+        default="training",
+        choices=["training", "equal"],
+    )
+    add(
+        "--centre-new-sites",
+        None,
+        "centre an unseen site's scores on its own subjects, without their labels",
+    )
+
+
+def _add_networks(parser: argparse.ArgumentParser) -> None:
+    add = _section(parser, "knowledge of the edges (several kinds multiply)")
+    add(
+        "--knowledge",
+        "KIND",
+        "none, dist, dist^2, anatomical, networks, or a product such as 'dist*networks' "
+        "(default: dist, if there are coordinates)",
+    )
+    add("--hubs", "A,B", "regions that are hubs in every group", type=_commas)
+    add("--perturbed-hubs", ("GROUP", "A,B"), "regions that are hubs in that group only", nargs=2)
+    add("--known-edges", "FILE", "a table of pairs of regions that are connected", type=Path)
+    add(
+        "--structural",
+        "FILE",
+        "a structural connectome, whose strong tracts are favoured",
+        type=Path,
+    )
+    add("--weights", "FILE", "your own matrix of weights; a low one favours an edge", type=Path)
+    add(
+        "--strength",
+        "X",
+        "how far hubs, known edges and tracts are favoured",
+        type=float,
+        default=4.0,
+    )
+    add = _section(parser, "JEEK's networks")
+    add(
+        "--density",
+        "SHARE",
+        "the share of all edges that a group's network keeps",
+        type=float,
+        default=0.08,
+    )
+    add("--alpha", "X", "the penalty, in place of --density", type=float)
+    add(
+        "--threshold",
+        "V",
+        "the paper's v, which makes the covariance invertible",
+        type=_number_or_word,
+        default="auto",
+    )
+    add(
+        "--shared-penalty",
+        "X",
+        "the cost of a shared edge; below 1, the groups' networks pull together",
+        type=float,
+        default=1.0,
+    )
+    add("--cov-estimator", "NAME", "empirical (the default), ledoit-wolf, oas, kendall or spearman")
+    add(
+        "--pooling",
+        None,
+        "whether each time point or each subject weighs equally",
+        default="samples",
+        choices=["samples", "subjects"],
+    )
+
+
+def _add_running(parser: argparse.ArgumentParser, is_study: bool) -> None:
+    add = _section(parser, "running")
+    add("--overwrite", None, "replace what an earlier run wrote")
+    add("--jobs", "N", "the number of workers; -1 is one per core", type=int, default=-1)
+    add("--scheduler", "ADDRESS", "send the work to this Dask scheduler")
+    if is_study:
+        add("--work-dir", "DIR", "keep the reduced cohort there, for later runs", type=Path)
+        add("--memory", "SIZE", "a cohort that is larger than this is kept on disk (default: 1GiB)")
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    _add_statistics(parser)
+    _add_prediction(parser)
+    _add_networks(parser)
+    _add_running(parser, is_study=True)
+
+
+def _run(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.usage = "%(prog)s SERIES --participants FILE [--group COLUMN] [--test TERM] [options]"
+    _add_inputs(parser)
+    _add_question(parser, command)
+    _add_subjects(parser)(
+        "--group-names",
+        "CODE=NAME",
+        "names for coded groups, as in 1=autism 2=control",
+        nargs="+",
+        type=_naming,
+        default=[],
+    )
+    _add_matching(parser)
+    add = _add_reading(parser, "auto")
+    add(
+        "--atlas-labels",
+        "FILE",
+        "the names of the regions of an atlas image, or of a file of coordinates",
+    )
+    add("--atlas-volume", "N", "which parcellation of a stack of them, counted from 0", type=int)
+    _add_study(parser)
+
+
+def _abide(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.usage = "%(prog)s --out DIR [options]"
+    add = _section(parser, "ABIDE's data")
+    add("--atlas", "NAME", "dosenbach160, aal, cc200, cc400, ez, ho or tt", default="dosenbach160")
+    add("--data-dir", "DIR", "nilearn's data folder, where the downloads are kept", type=Path)
+    add(
+        "--pipeline",
+        None,
+        "the preprocessing",
+        default="cpac",
+        choices=["cpac", "ccs", "dparsf", "niak"],
+    )
+    add("--band-pass", None, "use the series that were filtered")
+    add("--global-signal", None, "use the series with global signal regression")
+    add("--all-subjects", None, "also use the scans that failed the quality ratings")
+    _add_question(parser, command)
+    _add_subjects(parser)
+    _add_study(parser)
+
+
+def _predict(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.usage = "%(prog)s RESULTS SERIES [--participants FILE] [options]"
+    parser.add_argument("results", type=Path, metavar="RESULTS", help="the folder of a study")
+    parser.add_argument("series", nargs="+", metavar="SERIES", help="the new subjects' files")
+    add = _section(parser, "the new subjects")
+    add(
+        "--participants",
+        "FILE",
+        "their table: needed for confounds; with their true group or score, the model is validated",
+        nargs="+",
+        action="extend",
+    )
+    add("--out", "FILE", "the table of predictions (default: standard output)", type=Path)
+    add("--truth", "COLUMN", "the true group or score, if its heading is not the study's")
+    add(
+        "--group-names",
+        "CODE=NAME",
+        "the model's names for the table's groups",
+        nargs="+",
+        type=_naming,
+        default=[],
+    )
+    add("--skip-bad", None, "go on without the files that cannot be used")
+    _add_matching(parser)
+    _add_reading(parser, None)
+    _add_running(parser, is_study=False)
+
+
+def _export(parser: argparse.ArgumentParser, command: str) -> None:
+    parser.add_argument("results", type=Path, metavar="RESULTS", help="the folder of a study")
+    add = _section(parser, "the export")
+    add("--out", "FILE", "the file to write, as in study.npz", type=Path, required=True)
+    add("--overwrite", None, "replace that file")
+
+
+def _demo(parser: argparse.ArgumentParser, command: str) -> None:
+    _section(parser, "the demo")(
+        "--out",
+        "DIR",
+        "the folder for the report (default: jeek-demo)",
+        type=Path,
+        default=Path("jeek-demo"),
+    )
+    _add_running(parser, is_study=False)
+
+
+_COMMANDS = {
+    "demo": (_demo, "Study a simulated cohort."),
+    "check": (_run, "Show how a cohort and a question are understood, without fitting anything."),
+    "run": (_run, "Study your own cohort."),
+    "abide": (_abide, "Study ABIDE I, downloading what is missing."),
+    "predict": (_predict, "Predict new subjects' group or score with saved results."),
+    "export": (_export, "Write what --earlier needs of a study, without its subjects."),
+}
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="jeek-connectome",
-        description="Compare groups' brain networks with JEEK.",
+        description="Learn how connectomes differ between groups, over visits or with a score.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    demo, run, abide, predict = (
-        commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        for name, purpose in (
-            ("demo", "Study a simulated cohort."),
-            ("run", "Study your own cohort."),
-            ("abide", "Study ABIDE I, downloading what is missing."),
-            ("predict", "Classify new subjects with saved results."),
+    for name, (add_arguments, purpose) in _COMMANDS.items():
+        add_arguments(
+            commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False), name
         )
-    )
-    demo.add_argument("--out", type=Path, default=Path("jeek-demo"), metavar="DIR")
-
-    run.add_argument("--participants", required=True, metavar="FILE", help="CSV, TSV or xlsx")
-    run.add_argument("--group", metavar="COLUMN")
-    run.add_argument(
-        "--group-names",
-        nargs="+",
-        type=_naming,
-        default=[],
-        metavar="CODE=NAME",
-        help="as in 1=autism 2=control",
-    )
-    run.add_argument("--atlas", metavar="NAME_OR_FILE", help="a built-in name, a table or an image")
-    run.add_argument("--atlas-labels", metavar="FILE", help="the label table of an atlas image")
-    run.add_argument(
-        "--atlas-volume", type=int, metavar="N", help="of a stack of parcellations, from 0"
-    )
-    _add_reading(run, "auto")
-    _add_study(run)
-
-    abide.add_argument("--atlas", default="dosenbach160", help="or aal, cc200, cc400, ez, ho, tt")
-    abide.add_argument("--data-dir", type=Path, metavar="DIR", help="nilearn's data folder")
-    abide.add_argument("--pipeline", default="cpac", choices=["cpac", "ccs", "dparsf", "niak"])
-    abide.add_argument("--band-pass", action="store_true")
-    abide.add_argument("--global-signal", action="store_true", help="with global signal regression")
-    abide.add_argument("--all-subjects", action="store_true", help="ignore the quality ratings")
-    _add_study(abide, site="SITE_ID")
-
-    predict.add_argument("results", type=Path, metavar="RESULTS")
-    predict.add_argument("--participants", metavar="FILE", help="needed if the model has confounds")
-    predict.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
-    predict.add_argument("--skip-bad", action="store_true")
-    _add_reading(predict, None)
-
-    for command in (run, abide):
-        command.add_argument("--out", type=Path, required=True, metavar="DIR")
-        command.add_argument(
-            "--work-dir", type=Path, metavar="DIR", help="keep the reduced cohort for later runs"
-        )
-        command.add_argument("--memory", metavar="SIZE", help="a larger cohort goes to disk (1GiB)")
-    for command in (demo, run, abide, predict):
-        command.add_argument("--overwrite", action="store_true", help="replace earlier results")
-        command.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
-        command.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     return parser
+
+
+def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
+    """In `--participants FILE SERIES`, with no SERIES elsewhere, only the first is a table."""
+    parser, words = build_parser(), list(words)
+    if "--participants" in words[:-1]:
+        with suppress(SystemExit), redirect_stderr(StringIO()), redirect_stdout(StringIO()):
+            return parser.parse_args(words)
+        place = words.index("--participants")
+        if not words[place + 1].startswith("-"):
+            words[place : place + 2] = [f"--participants={words[place + 1]}"]
+    return parser.parse_args(words)

@@ -61,12 +61,20 @@ class Store:
         if "n_samples" in state:  # a store from before effective lengths has none
             vars(self).setdefault("n_independent", np.full(len(self.n_samples), np.nan))
 
+    @property
+    def _batch_size(self) -> int:
+        return int(np.clip(2**24 // self.n_regions**2, 1, 16))
+
     def fill(self, subjects: list[Subject], memory: float, work_dir: Path | None) -> Array:
         """Reduce those subjects whom `work_dir` does not hold yet; return everyone's row."""
         self.n_regions, rows = subjects[0].n_regions, np.arange(len(subjects))
         widths = {"counts": 2, "edges": count_edges(self.n_regions), "variances": self.n_regions}
         if self.reduction.smoothing:
             widths |= {f"smoothed {name}": widths[name] for name in ("edges", "variances")}
+        check_memory(
+            8 * self.n_regions**2 * (5 + 2 * min(self._batch_size, len(subjects))),
+            f"Reducing subjects of {self.n_regions:,} regions",
+        )
         if work_dir is not None:
             rows = self._open_kept(work_dir, list(map(subject_key, subjects)), widths)
         else:
@@ -79,7 +87,7 @@ class Store:
         waiting = np.flatnonzero(gather(self.tables["counts"], rows)[:, 0] == 0)
         if self.folder:
             check_disk(self.folder, 8 * len(waiting) * sum(widths.values()))
-        parts = [waiting[batch] for batch in batches(len(waiting), 16)]
+        parts = [waiting[batch] for batch in batches(len(waiting), self._batch_size)]
         tasks = [(rows[part], [subjects[i] for i in part]) for part in parts]
         self._run(partial(_reduce, self.reduction), self.tables, tasks, "Reading subjects")
         self.n_samples, self.n_independent = np.array(self.tables["counts"][:]).T
@@ -90,10 +98,9 @@ class Store:
 
     def _open_kept(self, work_dir: Path, keys: list[str], widths: dict[str, int]) -> Array:
         """Take up a store that has these subjects, or start one from what the others have."""
-        parent, kept = kept_stores(work_dir, (self.reduction, self.n_regions))
-        tables = {
-            folder: {n: DiskArray.open(folder / f"{n}.npy") for n in widths} for folder in kept
-        }
+        parent, stores = kept_stores(work_dir, (self.reduction, self.n_regions), widths)
+        kept = {folder: subjects for folder, (subjects, _) in stores.items()}
+        tables = {folder: arrays for folder, (_, arrays) in stores.items()}
         done = {
             folder: {key: row for row, key in enumerate(kept[folder]) if counts[row]}
             for folder in kept
@@ -179,7 +186,7 @@ class Store:
             EdgeValues(self.tables[n], rows)
             for n in (f"{prefix}edges", f"{prefix}variances", "counts")
         ]
-        parts = [np.arange(len(rows))[batch] for batch in batches(len(rows), 16)]
+        parts = [np.arange(len(rows))[batch] for batch in batches(len(rows), self._batch_size)]
         tasks = [(part, [source.take(part).portable() for source in sources]) for part in parts]
         self._run(
             partial(_measure, measure), {"values": values}, tasks, f"Measuring {measure.kind}"

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..agreement import check_foreign_names
 from ..atlas import Atlas, merged_hemispheres
-from ..matrices.covariance import Covariance, check_not_partial
+from ..matrices.covariance import Covariance, check_plain
 from ..utils.checks import Array, check_number, check_region_count, check_symmetric, listing
 from ..utils.names import region_key
 from ..utils.signals import is_connectivity_matrix
@@ -119,7 +119,7 @@ def check_subjects(
         for item, name in zip(items, names, strict=True)
     ]
     if given := [subject for subject in subjects if isinstance(subject.data, Covariance)]:
-        check_not_partial((subject.load(), subject.data.n_samples) for subject in given[:20])
+        check_plain((subject.load(), subject.data.n_samples) for subject in given[:20])
     return subjects, atlas
 
 

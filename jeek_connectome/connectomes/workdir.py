@@ -4,11 +4,15 @@ import errno
 import json
 import re
 import shutil
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..storage import WORK_PREFIX, digest, fingerprint, writing
-from ..utils.checks import available_memory, check_number
+from ..utils.checks import check_number
+from ..utils.memory import available_memory
+from .disk import DiskArray
 from .subjects import Subject
 
 # Raised whenever a stored value would come out differently, so that older stores are passed over.
@@ -43,11 +47,16 @@ def subject_key(subject: Subject) -> str:
     return digest((subject.name, content, getattr(subject.data, "n_samples", None)))
 
 
-def kept_stores(work_dir: Path, settings: Any) -> tuple[Path, dict[Path, list[str]]]:
-    """The folder for stores with these settings, and the subjects of each that is in it."""
+def kept_stores(
+    work_dir: Path, settings: Any, names: Iterable[str]
+) -> tuple[Path, dict[Path, tuple[list[str], dict[str, DiskArray]]]]:
+    """The folder for stores with these settings, and each whole one's subjects and tables."""
     parent = work_dir.absolute() / f"{WORK_PREFIX}{digest((_STORE_VERSION, settings))}"
     with writing(parent):
         parent.mkdir(parents=True, exist_ok=True)
-    return parent, {
-        path.parent: json.loads(path.read_text()) for path in sorted(parent.glob("*/subjects.json"))
-    }
+    stores = {}
+    for path in sorted(parent.glob("*/subjects.json")):
+        with suppress(OSError, ValueError):  # a purge of old files may have taken some of a store
+            tables = {name: DiskArray.open(path.with_name(f"{name}.npy")) for name in names}
+            stores[path.parent] = json.loads(path.read_text()), tables
+    return parent, stores

@@ -1,5 +1,7 @@
 """Split subjects into training and held-out sets, keeping families together."""
 
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..utils.names import region_key
 from .groups import check_column
 
 Split = tuple[Array, Array]
+_NO_FAMILY = re.compile(r"|unk(nown)?|none|missing|n/a|nan|not? (known|applicable|family)|[-?.]+")
 
 
 def encode_families(families: ArrayLike | None, n_subjects: int) -> Array | None:
@@ -21,8 +24,18 @@ def encode_families(families: ArrayLike | None, n_subjects: int) -> Array | None
     if families is None:
         return None
     column = check_column("families", np.asarray(families, dtype=object), n_subjects)
-    keys = [(i,) if pd.isna(name) else region_key(name) for i, name in enumerate(column)]
-    return pd.factorize(pd.Series(keys, dtype=object))[0]
+    names = ["" if pd.isna(name) else region_key(name) for name in column]
+    keys = [(i,) if _NO_FAMILY.fullmatch(name) else name for i, name in enumerate(names)]
+    codes = pd.factorize(pd.Series(keys, dtype=object))[0]
+    largest, second = [*np.sort(np.bincount(codes))[::-1], 0, 0][:2]
+    if second and largest >= max(6, 2.5 * second):
+        warnings.warn(
+            f"One family has {largest} scans, and no other more than {second}. It counts as one "
+            "observation. If its name only stands for having no relatives, leave it blank, or "
+            "declare it with --missing.",
+            stacklevel=3,
+        )
+    return codes
 
 
 def joined_labels(first: Array, second: Array) -> Array:

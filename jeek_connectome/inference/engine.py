@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..connectomes.arrays import EdgeValues
 from ..design.contrast import Contrast, estimable_contrasts
+from ..design.model import Level, Model
 from ..design.term import Pairs
 from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array
 from .counting import Exceedances
 from .effects import EffectSizes
 from .options import Inference
-from .scope import Scope
 from .statistics import Block, Pooled, Robust, WildBootstrap
 
 _TASK_EDGES = 2560
@@ -61,25 +62,28 @@ class Null(NamedTuple):
 class Problem:
     """What every block of edges shares."""
 
-    scope: Scope
+    model: Model
+    levels: dict[Pairs, Level]
+    is_pooled: bool
+    values: EdgeValues
     tests: Inference
     sets: sparse.csr_array  # (n_edges, n_sets)
     draws: Array  # signs or orders, (n_draws, n_units)
     threshold: float | None  # the chi2 that forms components, if not that of `tests.forming_p`
 
     def contrasts(self, task: Task) -> dict[Pairs, Contrast]:
-        return estimable_contrasts(self.scope.model, self.scope.levels, task.present)
+        return estimable_contrasts(self.model, self.levels, task.present)
 
     def statistic(self, task: Task, contrasts: dict[Pairs, Contrast]) -> Robust | Pooled:
-        model, side = self.scope.model, self.tests.side
-        if self.scope.is_pooled:
+        model, side = self.model, self.tests.side
+        if self.is_pooled:
             return Pooled(model, task.present, side, None)
         return Robust(list(contrasts.values()), len(model.term.contrasts) == 1, side)
 
     def forming_chi2(self, statistic: Robust | Pooled, contrasts: dict[Pairs, Contrast]) -> float:
         if self.threshold is not None:
             return self.threshold
-        vectors = list(map(self.scope.model.term.cell_signs, contrasts))
+        vectors = list(map(self.model.term.cell_signs, contrasts))
         two_sided_p = self.tests.forming_p * (2 if self.tests.side else 1)
         return statistic.threshold(two_sided_p, int(np.linalg.matrix_rank(np.array(vectors))))
 
@@ -93,7 +97,7 @@ class Problem:
         self, task: Task, members: sparse.csr_array, size: int, dtype: str
     ) -> Iterator[tuple[Array, Array, sparse.csr_array]]:
         """Yield edges, their values (n_scans, n_edges), and their sets (n_used, n_edges)."""
-        values = self.scope.values.take(task.present)
+        values = self.values.take(task.present)
         for batch in batches(len(task.edges), max(32, min(size, 2**22 // len(values)))):
             block = values.read(task.edges[batch]).astype(dtype, copy=False)
             # All measures but the logarithm are correlations of some kind.
@@ -128,7 +132,7 @@ def observe(problem: Problem, tasks: list[Task]) -> Observed:
     n_edges, n_sets = problem.sets.shape
     columns: dict[tuple[str, Any], Array] = defaultdict(partial(np.full, n_edges, np.nan))
     of_sets, passed = np.zeros(n_sets), []
-    is_brief = len(problem.scope.values) * n_edges < 2**21  # sooner done than workers are started
+    is_brief = len(problem.values) * n_edges < 2**21  # sooner done than workers are started
     parts = parallel_map(_observe, problem, tasks, 1 if is_brief else problem.tests.n_jobs)
     for task, (own_columns, used, own_sets, own_passed) in zip(tasks, parts, strict=True):
         for key, column in own_columns.items():
@@ -143,7 +147,7 @@ def _observe(
     problem: Problem, task: Task
 ) -> tuple[dict[tuple[str, Any], Array], Array, Array, list[Suprathreshold]]:
     contrasts, (used, members) = problem.contrasts(task), problem.sets_of(task)
-    effect_sizes = EffectSizes(problem.scope.model, problem.scope.levels, contrasts, task.present)
+    effect_sizes = EffectSizes(problem.model, problem.levels, contrasts, task.present)
     statistic = problem.statistic(task, contrasts) if contrasts else None
     threshold = problem.forming_chi2(statistic, contrasts) if statistic else np.inf
     columns, passed = defaultdict(list), []
@@ -164,7 +168,7 @@ def _observe(
 
 def draw_null(problem: Problem, tasks: list[Task], observed: Observed) -> Null:
     tests, n_draws = problem.tests, len(problem.draws)
-    dtype = (Pooled if problem.scope.is_pooled else WildBootstrap).dtype
+    dtype = (Pooled if problem.is_pooled else WildBootstrap).dtype
     floors = just_below(np.nan_to_num(observed.chi2, nan=0)).astype(dtype)
     tasks = [task for task in tasks if not np.isnan(observed.chi2[task.edges[0]])]
     largest, of_sets = np.full(n_draws, -np.inf), np.zeros((n_draws, problem.sets.shape[1]))
@@ -195,7 +199,7 @@ def _draw(shared: tuple[Problem, Array, Exceedances], task: Task) -> tuple[Array
     if isinstance(statistic, Robust):
         null = WildBootstrap(statistic, problem.draws)
     else:
-        null = Pooled(problem.scope.model, task.present, side, problem.draws)
+        null = Pooled(problem.model, task.present, side, problem.draws)
     largest, pooled_counts = np.full(n_draws, -np.inf), np.zeros(len(floors), np.int64)
     passed, own_counts = [], []
     sums: list[Array] = []

@@ -95,6 +95,11 @@ def near_the_level(global_p: float, tables: list[pd.DataFrame], tests: Inference
 
 def remarks(summary: dict[str, Any], model: Model, tests: Inference) -> list[str]:
     """`model` is as the user gave it."""
+    return design_remarks(summary, model, tests) + _about_the_level(summary)
+
+
+def design_remarks(summary: dict[str, Any], model: Model, tests: Inference) -> list[str]:
+    """Those that are known before anything is tested."""
     contrasts = summary["tested_contrasts"]
     found = [f"Cannot be tested: {summary['untestable']}"] * bool(summary["untestable"])
     if not summary["untestable"]:
@@ -119,15 +124,17 @@ def remarks(summary: dict[str, Any], model: Model, tests: Inference) -> list[str
         )
     if regions := listing(summary["sparse_regions"], 20):
         fate = "they are not tested"
-        if summary["kind"] == PARTIAL:
+        if tests.kind == PARTIAL:
             fate = "no partial correlation conditions on them"
         found.append(f"Too many subjects lack the regions {regions}, so {fate}.")
-    if "global" in summary["near_the_level"]:
-        found.append(
-            f"The global p of the {summary['kind']}, {summary['global_p']:.3f}, is within its "
-            f"Monte Carlo error of {LEVEL:.0%}. Draw more permutations to settle it."
-        )
     return found + summary["caveats"]
+
+
+def _about_the_level(summary: dict[str, Any]) -> list[str]:
+    return [
+        f"The global p of the {summary['kind']}, {summary['global_p']:.3f}, is within its Monte "
+        f"Carlo error of {LEVEL:.0%}. Draw more permutations to settle it."
+    ] * ("global" in summary["near_the_level"])
 
 
 def _about_idle_confounds(summary: dict[str, Any], model: Model) -> list[str]:

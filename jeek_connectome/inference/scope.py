@@ -1,6 +1,7 @@
 """Decide who and what the tests can use, and which contrasts can be tested at all."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,10 +32,14 @@ class Scope:
     contrasts: dict[Pairs, Contrast]  # those that can be estimated
     is_pooled: bool
     measure: Measure
-    values: EdgeValues
+    connectomes: Connectomes
     has_region: Array  # (n_scans, n_regions): whose values count on which regions' edges
     sampling: Sampling
     left_out: dict[str, str]
+
+    @cached_property
+    def values(self) -> EdgeValues:
+        return edge_values(self.connectomes, self.measure)
 
     @property
     def is_paired(self) -> bool:
@@ -80,7 +85,7 @@ def choose_scope(connectomes: Connectomes, model: Model, tests: Inference) -> Sc
         contrasts=contrasts,
         is_pooled=tests.variances == "pooled" and is_between,
         measure=measure,
-        values=edge_values(connectomes, measure),
+        connectomes=connectomes,
         has_region=has_region[rows],
         sampling=sampling,
         left_out=left_out,

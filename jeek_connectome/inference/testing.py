@@ -109,7 +109,9 @@ def _problem(scope: Scope, tests: Inference, sets: EdgeSets) -> Problem:
     else:
         leaders = sign_blocks(design)
         draws = (1 - 2 * rng.integers(2, size=(count, len(leaders)), dtype=np.int8))[:, leaders]
-    problem = Problem(scope, tests, sets.members, draws, None)
+    problem = Problem(
+        scope.model, scope.levels, scope.is_pooled, scope.values, tests, sets.members, draws, None
+    )
     if tests.component_statistic != "tfnbs":
         return problem
     freedom, start = _freedom_of_t(problem), np.array(TFNBS_START**2)
@@ -118,11 +120,10 @@ def _problem(scope: Scope, tests: Inference, sets: EdgeSets) -> Problem:
 
 def _freedom_of_t(problem: Problem) -> float | None:
     """On an edge that everyone has; None if the statistic is not a t."""
-    scope = problem.scope
-    if len(scope.model.term.contrasts) > 1 or not scope.contrasts:
+    everyone = Task(np.ones(len(problem.model), dtype=bool), np.zeros(0, int))
+    if len(problem.model.term.contrasts) > 1 or not (contrasts := problem.contrasts(everyone)):
         return None
-    everyone = Task(np.ones(len(scope.model), dtype=bool), np.zeros(0, int))
-    return problem.statistic(everyone, scope.contrasts).freedom
+    return problem.statistic(everyone, contrasts).freedom
 
 
 def _no_evidence(observed: Observed) -> Null:
@@ -135,7 +136,7 @@ def _tables(
     atlas: Atlas, problem: Problem, sets: EdgeSets, observed: Observed, null: Null, least_p: float
 ) -> list[pd.DataFrame]:
     """Of edges, pairs of networks, components and regions, with no p-value below `least_p`."""
-    term, freedom = problem.scope.model.term, _freedom_of_t(problem)
+    term, freedom = problem.model.term, _freedom_of_t(problem)
 
     def height(excess: Array) -> Array:
         root = excess + np.sqrt(problem.threshold or 0)

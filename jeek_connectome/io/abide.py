@@ -9,7 +9,8 @@ from ..utils.checks import check_choice
 from .cohort import Cohort, load_cohort
 
 ATLASES = ("dosenbach160", "aal", "cc200", "cc400", "ez", "ho", "tt")
-
+MOTION = "func_mean_fd"
+CONFOUNDS = ("AGE_AT_SCAN", "SEX", MOTION)
 
 _DISK_FAULTS = (errno.EACCES, errno.EROFS, errno.ENOSPC, errno.EDQUOT)
 _CREDIT = (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..atlas import Atlas
-from ..matrices.covariance import Covariance, check_not_partial
+from ..matrices.covariance import Covariance, check_plain
 from ..matrices.stacks import N_PROBED
 from ..storage import default_cache
 from ..utils.checks import Array, check_count, check_memory, check_number, listing
@@ -21,8 +21,10 @@ from .matrices import MatrixSource, StoredMatrix, inspect_matrices
 from .numbers import read_numbers
 from .participants.roster import Roster
 from .series.discovery import companions, is_image
+from .series.formats import read_grid
 from .series.images import Extractor, check_space, confounds_files
 from .series.layout import Layout, decide_layout
+from .series.orientation import check_orientation
 from .series.runs import Inspection, StoredSeries, flagged_frames, inspect_files
 from .tables import find_column
 
@@ -69,6 +71,14 @@ def read_series(
         paths, extractor, how.encoding, not how.lazy, how.work_dir, how.n_jobs, how.progress
     )
     outliers = companions(paths, r"_outliers\.tsv$")
+    outlines = {path: file.outline for path, file in found.items() if file.outline}
+    if atlas is None and outlines:
+        check_orientation(
+            outlines,
+            decide_layout(list(outlines.values()), None, orientation),
+            orientation != "auto",
+            lambda path: read_grid(found[path].stored, how.encoding).values,
+        )
     layout, columns, flagged = _usable_files(
         found, atlas, orientation, how.skip_bad, roster, outliers
     )
@@ -109,7 +119,7 @@ def read_matrices(
         data[subject] = Covariance(
             item if how.lazy else np.asarray(item), counts[subject] * len(own)
         )
-    check_not_partial(
+    check_plain(
         (np.asarray(item.matrix), item.n_samples) for item in list(data.values())[:N_PROBED]
     )
     return Subjects(data, layout.aliased_atlas, {"triangle": folding.triangle} if folding else {})
@@ -224,14 +234,22 @@ def _remark(
     layout: Layout,
 ) -> None:
     """Say what was assumed, so that a wrong assumption shows."""
-    atlas, owners = layout.atlas, defaultdict(set)
+    atlas, owners, noted = layout.atlas, defaultdict(set), defaultdict(list)
     for subject, paths in runs.items():
         for path in paths:
             owners[found[path].fingerprint].add(subject)
+            for note in found[path].notes:
+                noted[note].append(path.name)
+    for note, names in noted.items():
+        others = f" The same holds for {len(names) - 1} other files." * (len(names) > 1)
+        warnings.warn(f"{names[0]} {note}{others}", stacklevel=3)
     twins = [" and ".join(sorted(subjects)) for subjects in owners.values() if len(subjects) > 1]
     n_strays = sum(bool(atlas.stray_codes) and (regions < 0).any() for regions in columns.values())
     n_pooled = sum(len(paths) > 1 for paths in runs.values())
     remarks = {
+        "Every row starts with a separator, so the empty first column was not counted.": (
+            layout.margin and atlas.is_anonymous
+        ),
         f"The files' rows were read as the {len(atlas)} regions, and their columns as time.": (
             layout.regions_in_rows
         ),

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,18 +18,29 @@ from ..utils.names import several
 from ..utils.notes import noting
 from .assembly import Reading, read_matrices, read_series
 from .atlases.loading import load_atlas
-from .matrices import find_sources
+from .matrices import MatrixSource, find_sources, listed_sources
+from .participants.assignment import (
+    Selection,
+    joined_with_sessions,
+    match_as_listed,
+    match_by_id,
+    match_in_order,
+)
+from .participants.joining import read_tables, table_sources
+from .participants.listing import SEPARATOR, base_folders, file_name, listed_files
 from .participants.matching import id_key
-from .participants.roster import NOT_FOUND, Selection, count_rows, make_roster
+from .participants.roster import NOT_FOUND, Roster, make_roster, roster_of_files
+from .participants.visits import NO_VISIT, visit_key
 from .series.discovery import (
     check_one_variant,
     distinct_runs,
+    entities,
     find_files,
     warn_of_acquisitions,
 )
 from .series.images import DENOISING
 from .series.layout import ORIENTATIONS
-from .tables import typed_column, unify_spelling
+from .tables import find_column, typed_column, unify_spelling
 
 
 @dataclass(eq=False, repr=False)
@@ -60,6 +70,8 @@ class Cohort:
         References to the data, for the report.
     group_column, visit : str or None
         The columns of `participants` that hold the groups and the visits.
+    scans : DataFrame or None
+        Each scan's `person`, `visit` and `file`, indexed by its id, if it was read from files.
     not_found : list of str
         Those of `excluded` that are rows of the participants table without a file.
     """
@@ -78,6 +90,7 @@ class Cohort:
     credit: Sequence[str] = ()
     group_column: str | None = None
     visit: str | None = None
+    scans: pd.DataFrame | None = None
 
     @property
     def not_found(self) -> list[str]:
@@ -115,6 +128,10 @@ def load_cohort(
     atlas: Any = None,
     *,
     id_column: str | None = None,
+    files: str | None = None,
+    visit: str | None = None,
+    sheet: str | Sequence[str] = (),
+    missing: Any = (),
     groups: Sequence[Any] | None = None,
     group_names: Mapping[Any, str] | None = None,
     where: str | Sequence[str] = (),
@@ -142,14 +159,24 @@ def load_cohort(
     ----------
     series : path, glob, or list of them
         Region time series, 4-D images, or `matrices`. Folders are searched recursively.
-    participants : path or DataFrame, optional
-        Subjects come in its order. Without it, ids come from the file names.
+    participants : path or DataFrame, or a list of them, optional
+        Subjects come in its order. Several tables are joined by id and visit, as are BIDS
+        `sessions.tsv` files beside the data. Without a table, ids come from the file names.
     group : str, optional
         The column that holds the groups.
     atlas : anything that `load_atlas` takes, optional
         Without it, the regions are those of the files.
     id_column : str, optional
         Needed only if several columns match the files in different ways.
+    files : str, optional
+        The column that names each row's file, relative to `series`. Nothing is matched then.
+    visit : str, optional
+        The column that says which of a person's sessions a row is, or "none". By default a column
+        is taken if its heading means a visit and the files' names bear it out.
+    sheet : str or sequence of str
+        The sheets of a workbook to read, if several fit.
+    missing : value or sequence of values
+        Codes for a missing value, as in `[-1, 999]`; "iq=0" holds for one column.
     groups : sequence, optional
         The groups to keep.
     group_names : mapping, optional
@@ -208,6 +235,9 @@ def load_cohort(
         participants=participants,
         group=group,
         id_column=id_column,
+        files=files,
+        visit=NO_VISIT if visit and visit.lower() == NO_VISIT else visit,
+        missing=[str(code) for code in several(missing)],
         groups=groups,
         group_names=group_names,
         where=several(where),
@@ -235,20 +265,26 @@ def load_cohort(
         n_jobs=n_jobs,
         progress=progress,
     )
+    series = [series] if isinstance(series, str | PathLike) else list(series)
+    bases, tables = base_folders(series), table_sources(participants)
     with noting() as notes:
-        files = find_files(series, several(match), [participants, atlas, *ignore], matrices)
+        known = [name for name in (group, id_column, files) if name]
+        table = read_tables(
+            participants,
+            known,
+            sheets=several(sheet),
+            id_column=id_column,
+            visit=wanted.visit,
+            encoding=encoding,
+        )
         regions = None if atlas is None else load_atlas(atlas, encoding=encoding)
-        sources, in_order = None, False
-        if matrices:
-            files, sources, in_order = find_sources(
-                files, partial(count_rows, wanted), in_table_order, encoding
-            )
-        roster = make_roster(files, wanted, in_order)
-        runs = roster.files if all(len(paths) == 1 for paths in roster.files.values()) else None
-        check_one_variant([files[path] for paths in roster.files.values() for path in paths])
-        runs = runs or {
-            s: distinct_runs({p: files[p] for p in paths}, s) for s, paths in roster.files.items()
-        }
+        if files and table is not None:
+            names, sources, roster = _as_listed(bases, table, wanted, how)
+            runs = roster.files
+        else:
+            names = find_files(series, several(match), [*tables, atlas, *ignore], matrices)
+            names, sources, roster = _as_found(names, table, wanted, how, in_table_order)
+            runs = _runs_of_one_kind(names, roster)
         if roster.family:
             warnings.warn(
                 f"Each row of the table is one scan, and {roster.family!r} says whose. A study "
@@ -256,7 +292,7 @@ def load_cohort(
                 stacklevel=2,
             )
         warn_of_acquisitions(
-            {s: [files[p] for p in paths] for s, paths in runs.items()}, bool(roster.family)
+            {s: [names[p] for p in paths] for s, paths in runs.items()}, bool(roster.family)
         )
         data, regions, settled = (
             read_series(runs, regions, roster, how)
@@ -271,23 +307,85 @@ def load_cohort(
         else unify_spelling(rows[roster.group]).to_numpy(dtype=str),
         ids=list(data),
         atlas=regions,
-        participants=_typed(rows, participants, roster.family),
+        participants=_typed(rows, tables, roster.family),
         excluded=roster.excluded,
         notes=notes,
         family=roster.family,
         group_column=roster.group,
         visit=roster.visit,
-        matching={"by": roster.matched_by, "subject": first, "file": files[runs[first][0]]},
-        reading=recalled | settled | {"match": several(match)},
+        matching={"by": roster.matched_by, "subject": first, "file": names[runs[first][0]]},
+        reading=recalled | settled | {"match": several(match)} | _declared(wanted),
+        scans=_scan_table(roster, runs, bases).loc[list(data)],
     )
 
 
-def _typed(rows: pd.DataFrame, source: Any, family: str | None) -> pd.DataFrame:
+Found = tuple[dict[Path, str], dict[Path, MatrixSource] | None, Roster]  # the first are the names
+
+
+def _as_listed(bases: list[Path], table: pd.DataFrame, wanted: Selection, how: Reading) -> Found:
+    by_line = listed_files(table[find_column(table.columns, str(wanted.files))], bases)
+    names = {path: file_name(path, bases) for paths in by_line.values() for path in paths}
+    sources = listed_sources(list(names), how.encoding) if how.matrices else None
+    return (
+        names,
+        sources,
+        make_roster(names, match_as_listed(by_line, names, table, wanted), wanted),
+    )
+
+
+def _as_found(
+    names: dict[Path, str],
+    table: pd.DataFrame | None,
+    wanted: Selection,
+    how: Reading,
+    in_table_order: bool,
+) -> Found:
+    sources, in_order = None, False
+    if how.matrices:
+        n_rows = None if table is None else len(table)
+        names, sources, in_order = find_sources(names, n_rows, in_table_order, how.encoding)
+    if table is None:
+        return names, sources, roster_of_files(names, wanted, in_order)
+    match = match_in_order if in_order else match_by_id
+    matching = match(names, joined_with_sessions(names, table, wanted), wanted)
+    return names, sources, make_roster(names, matching, wanted)
+
+
+def _runs_of_one_kind(names: dict[Path, str], roster: Roster) -> dict[str, list[Path]]:
+    """Each subject's runs. Tasks may differ if they are what tells a person's rows apart."""
+    visits = set(map(visit_key, roster.rows[roster.visit])) if roster.visit else set()
+    used = [names[path] for paths in roster.files.values() for path in paths]
+    by_task = all(visit_key(entities(name).get("task", "")) in visits - {()} for name in used)
+    check_one_variant(used, ["task-"] if by_task else [])
+    return {
+        subject: paths if len(paths) == 1 else distinct_runs({p: names[p] for p in paths}, subject)
+        for subject, paths in roster.files.items()
+    }
+
+
+def _declared(wanted: Selection) -> dict[str, Any]:
+    """What the user said of the table, which holds for later subjects too."""
+    said = {"files": wanted.files, "visit": wanted.visit, "missing": wanted.missing}
+    said["id_column"] = wanted.files and wanted.id_column
+    return {name: value for name, value in said.items() if value}
+
+
+def _scan_table(roster: Roster, runs: dict[str, list[Path]], bases: list[Path]) -> pd.DataFrame:
+    rows = roster.rows
+    usable = {s: [p for p in paths if str(p) not in roster.excluded] for s, paths in runs.items()}
+    files = {s: SEPARATOR.join(file_name(p, bases) for p in paths) for s, paths in usable.items()}
+    visits = rows[roster.visit] if roster.visit else ""
+    return pd.DataFrame(
+        {"person": rows[roster.person], "visit": visits, "file": pd.Series(files)}, rows.index
+    )
+
+
+def _typed(rows: pd.DataFrame, tables: list[Any], family: str | None) -> pd.DataFrame:
     """Numbers where the columns hold them, but for what a DataFrame had as codes."""
     columns = {}
     for i, name in enumerate(rows.columns):
         cells = rows.iloc[:, i]
-        given = source.get(name) if isinstance(source, pd.DataFrame) else None
+        given = next((t[name] for t in tables if isinstance(t, pd.DataFrame) and name in t), None)
         is_code = isinstance(given, pd.Series) and (
             given.dtype == "category"
             or all(isinstance(v, str) and v.isdigit() for v in given.dropna())

@@ -51,10 +51,10 @@ def check_shape(shape: Sequence[int], limit: int = MAX_FILE_BYTES) -> None:
     check_memory(2 * n_bytes, "reading it")
 
 
-def check_file(path: Path) -> None:
+def check_file(path: Path, limit: int = MAX_FILE_BYTES) -> None:
     if not path.stat().st_size:
         raise ValueError("is empty. Write it again.")
-    check_size(path.stat().st_size)
+    check_size(path.stat().st_size, limit)
 
 
 def check_archive(path: Path, limit: int = MAX_FILE_BYTES) -> None:
@@ -83,8 +83,16 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text with plain line ends. `encoding` serves files that are not Unicode."""
-    data = read_bytes(path)
+    """The file's text, with a warning if its encoding had to be guessed."""
+    text, notes = decode(read_bytes(path), encoding)
+    for note in notes:
+        warnings.warn(f"{path.name} {note}", stacklevel=2)
+    return text
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """Text with plain line ends, and what was assumed. `encoding` serves what is not Unicode."""
+    notes: tuple[str, ...] = ()
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if marked is None and 3 * data[:400].count(0) > len(data[:400]):
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -93,18 +101,24 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     except UnicodeDecodeError:
         if marked:
             raise
+        if not encoding:
+            encoding = _guess_code_page(data)
+            notes = (
+                f"is not Unicode and was read as {encoding}. If names look wrong, save it as "
+                "UTF-8 or give --encoding.",
+            )
         try:
-            text = data.decode(encoding or _guess_code_page(data, path))
+            text = data.decode(encoding)
         except (LookupError, UnicodeDecodeError) as error:
             raise ValueError(f"cannot be read as {encoding}: {error}.") from error
     if "\0" in text:
         raise ValueError("is not a text file. Check its extension.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return text.lstrip("\ufeff").rstrip("\x1a"), notes
 
 
-def _guess_code_page(data: bytes, path: Path) -> str:
+def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Western text has accents here and there; other scripts come in runs of high bytes.
@@ -114,10 +128,4 @@ def _guess_code_page(data: bytes, path: Path) -> str:
     best = None if western else from_bytes(data).best()
     if not western and best is None:
         raise ValueError("is not text in a known encoding. Save it as UTF-8, or give --encoding.")
-    encoding = "cp1252" if best is None else best.encoding
-    warnings.warn(
-        f"{path.name} is not Unicode and was read as {encoding}. If names look wrong, save it as "
-        "UTF-8 or give --encoding.",
-        stacklevel=2,
-    )
-    return encoding
+    return "cp1252" if best is None else best.encoding

@@ -1,5 +1,6 @@
 """Read knowledge from files."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,10 @@ def read_matrix(path: Path, encoding: str | None = None) -> Any:
     grid = read_grid(path, encoding)
     if np.isnan(grid.values[(size := grid.values.shape[1]) :]).all():  # empty rows at the end
         grid = grid._replace(values=grid.values[:size], rows=grid.rows and grid.rows[:size])
-    names = [None if not axis or all(n.isdigit() for n in axis) else axis for axis in grid[1:]]
+    for note in grid.notes:
+        warnings.warn(f"{path.name} {note}", stacklevel=2)
+    axes = (grid.columns, grid.rows)
+    names = [None if not axis or all(n.isdigit() for n in axis) else axis for axis in axes]
     return (
         pd.DataFrame(grid.values, columns=names[0], index=names[1]) if any(names) else grid.values
     )
@@ -39,7 +43,7 @@ def read_edges(path: Path, atlas: Atlas, encoding: str | None = None) -> list[tu
     """Pairs of regions from a table's first two columns, below any title and header."""
     edges: list[tuple[int, int]] = []
     with reading(path):
-        for line, cells in read_sheets(path, encoding)[0]:
+        for line, cells in read_sheets(path, encoding)[0].rows:
             regions, errors = [], []
             for cell in [cell for cell in cells if cell][:2]:
                 try:

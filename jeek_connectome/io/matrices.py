@@ -1,6 +1,6 @@
 """Read a cohort's connectivity matrices: a file per subject, or one file for all."""
 
-from collections.abc import Callable
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..matrices.covariance import check_declared, to_covariance
+from ..matrices.edge_names import named_edges, numbered_order
 from ..matrices.stacks import N_PROBED, Folding, choose_folding, is_stack, is_vector, split_stack
 from ..parallel.tasks import batches, parallel_map
 from ..storage import fingerprint, stamp
-from ..utils.checks import Array
+from ..utils.checks import Array, listing
 from ..utils.edges import to_correlation
+from .participants.matching import ID_HEADING
 from .series.formats import read_grid
 from .series.layout import arrange, is_count, outline
 from .series.runs import Inspection
@@ -31,7 +33,19 @@ class MatrixSource:
 
     def read(self, folding: Folding | None = None) -> Grid:
         grid = self.grid or read_grid(Path(self.path or ""), self.encoding, matrices=True)
-        return Grid(folding(grid.values)) if folding and is_vector(grid.values) else grid
+        values = np.asarray(grid.values, dtype=float)
+        if not is_vector(values):
+            return grid._replace(values=values)
+        names = next(
+            (tuple(n) for n in (grid.columns, grid.rows) if n and len(n) == values.size), ()
+        )
+        if names and (edges := named_edges(names)):
+            return Grid(edges.matrix(values.ravel()), edges.regions, notes=grid.notes)
+        if names and (order := numbered_order(names)) is not None:
+            values, names = values.ravel()[order], ()
+        if folding:
+            return Grid(folding(values), notes=grid.notes)
+        return Grid(values, list(names) or None, notes=grid.notes)
 
 
 @dataclass(frozen=True)
@@ -78,10 +92,7 @@ def _full_matrix(grid: Grid, kind: str, name: str) -> Array:
 
 
 def find_sources(
-    files: dict[Path, str],
-    n_rows: Callable[[], int | None],
-    in_table_order: bool,
-    encoding: str | None,
+    files: dict[Path, str], n_rows: int | None, in_table_order: bool, encoding: str | None
 ) -> tuple[dict[Path, str], dict[Path, MatrixSource], bool]:
     """Each matrix's name and source, under a path of its own; and whether they go by order."""
     path = next(iter(files))
@@ -93,26 +104,59 @@ def find_sources(
                 "names."
             )
         return files, {path: MatrixSource(str(path), path, None, encoding) for path in files}, False
-    ids = (
-        grid.rows
-        if grid.rows and grid.values.ndim == 2 and not is_count(tuple(grid.rows))
-        else None
-    )
-    stack = split_stack(grid.values, len(ids) if ids else n_rows(), str(path))
-    if ids and (len(ids) != len(stack) or len(set(ids)) < len(ids)):
-        raise ValueError(f"{path}: its first column must name each subject once.")
+    ids, sources = _unstack(path, grid, n_rows)
     if not ids and not in_table_order:
         raise ValueError(
-            f"{path} holds {len(stack)} matrices with no ids. If they are in the order of the "
+            f"{path} holds {len(sources)} matrices with no ids. If they are in the order of the "
             "participants table's rows, say so with --in-table-order."
         )
-    names = {path / str(i): ids[i] if ids else f"{path.name} #{i + 1}" for i in range(len(stack))}
-    columns = grid.columns if grid.values.ndim == 3 else None
+    names = ids or [f"{path.name} #{i + 1}" for i in range(len(sources))]
+    return dict(zip(sources, names, strict=True)), sources, not ids
+
+
+def listed_sources(paths: list[Path], encoding: str | None) -> dict[Path, MatrixSource]:
+    """The sources of files that a table names, and of the places in stacks that it does."""
     sources = {
-        key: MatrixSource(f"Matrix {i + 1} of {path}", None, Grid(stack[i], columns), None)
-        for i, key in enumerate(names)
+        path: MatrixSource(str(path), path, None, encoding) for path in paths if path.is_file()
     }
-    return names, sources, not ids
+    for stack in dict.fromkeys(path.parent for path in paths if path not in sources):
+        n_listed = sum(path.parent == stack for path in paths)
+        sources |= _unstack(stack, read_grid(stack, encoding, matrices=True), n_listed)[1]
+    if absent := [path for path in paths if path not in sources]:
+        raise ValueError(f"{absent[0].parent} has no matrix {int(absent[0].name) + 1}.")
+    return sources
+
+
+def _unstack(
+    path: Path, grid: Grid, n_rows: int | None
+) -> tuple[list[str] | None, dict[Path, MatrixSource]]:
+    """The subjects' ids, if the file has them, and their sources."""
+
+    def as_ids(names: list[str] | None, heading: str) -> list[str] | None:
+        """Names that only count the lines are ids if their heading says so."""
+        return (
+            names if names and (not is_count(tuple(names)) or ID_HEADING.search(heading)) else None
+        )
+
+    ids, labels = as_ids(grid.rows, grid.corner), grid.columns
+    is_turned = grid.values.ndim == 2 and bool(ids) and named_edges(tuple(ids or ())) is not None
+    stack = split_stack(
+        grid.values, grid.values.shape[1] if is_turned else len(ids) if ids else n_rows, str(path)
+    )
+    if grid.values.ndim == 2 and len(stack) != len(grid.values) and len(ids or ()) != len(stack):
+        ids, labels = as_ids(grid.columns, ""), grid.rows  # a column per subject
+        ids = None if ids and re.fullmatch(r"(V|Var|X)1", ids[0]) else ids
+    if ids and (len(ids) != len(stack) or len(set(ids)) < len(ids)):
+        raise ValueError(f"{path}: its first column must name each subject once.")
+    return ids, {
+        path / str(i): MatrixSource(
+            f"Matrix {i + 1}{f' ({ids[i]})' if ids else ''} of {path}",
+            None,
+            Grid(values, labels, notes=() if i else grid.notes),
+            None,
+        )
+        for i, values in enumerate(stack)
+    }
 
 
 def inspect_matrices(
@@ -122,14 +166,21 @@ def inspect_matrices(
     n_jobs: int | None,
     progress: str | None,
 ) -> tuple[dict[Path, Inspection], Folding | None]:
-    probed = []
+    grids = []
     for source in list(sources.values())[:N_PROBED]:
         with suppress(ValueError):  # named below, with any other bad file
-            probed.append(source.read().values)
-    folding = None
+            grids.append(source.read())
+    folding, probed = None, [grid.values for grid in grids]
+    unread = next((grid.columns for grid in grids if is_vector(grid.values) and grid.columns), None)
+    if unread and triangle == "auto":
+        raise ValueError(
+            f"The edges' names ({listing(unread, 3)}) do not give every pair of regions, as "
+            "'PCC__mPFC' would. Name them so, or if they are in the order of a triangle, say which "
+            "with --triangle lower or upper."
+        )
     if vectors := [values for values in probed if is_vector(values)]:
         folding = choose_folding(vectors, kind, triangle, next(iter(sources.values())).name)
-        probed = list(map(folding, vectors))
+        probed = [folding(vector) for vector in vectors if vector.size == vectors[0].size]
     if squares := [values for values in probed if values.shape == values.shape[:1] * 2]:
         check_declared(squares, kind)
     listed = list(sources.values())
@@ -149,5 +200,7 @@ def _inspect(settings: tuple[str, Folding | None], sources: list[MatrixSource]) 
             continue
         # A missing region is no margin of the file, so the outline shows none.
         shape = outline(Grid(np.zeros(matrix.shape), grid.columns or grid.rows))
-        found.append(Inspection(Path(source.name), shape, fingerprint=fingerprint(matrix)))
+        found.append(
+            Inspection(Path(source.name), shape, fingerprint=fingerprint(matrix), notes=grid.notes)
+        )
     return found

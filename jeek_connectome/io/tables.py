@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -71,22 +71,37 @@ def split_cells(text: str, delimiter: str | None) -> list[Row]:
     return rows
 
 
-def read_sheets(path: Path, encoding: str | None = None) -> list[list[Row]]:
-    """The rows of a text table, or of each sheet of a workbook, without empty ones."""
+class Sheet(NamedTuple):
+    rows: list[Row]
+    name: str = ""  # a text table has none
+    is_visible: bool = True
+
+
+def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
+    """A text table, or each sheet of a workbook with the visible ones first; none is empty."""
     if suffix(path) in (".xls", ".ods"):
         raise ValueError("is in a format that is not supported. Save it as .xlsx or .csv.")
     if suffix(path) in WORKBOOKS:
         sheets = _read_workbook(path)
     else:
         text, hint = split_hint(read_text(path, encoding))
-        sheets = [split_cells(text, hint or find_delimiter(text.split("\n", 200)[:200]))]
-    sheets = [kept for rows in sheets if (kept := [row for row in rows if any(row[1])])]
-    if not sheets:
+        rows = split_cells(text, hint or find_delimiter(text.split("\n", 200)[:200]))
+        sheets = [Sheet([row for row in rows if any(row[1])])]
+    if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise ValueError("is empty. Write it again.")
     return sheets
 
 
-def _read_workbook(path: Path) -> list[list[Row]]:
+def only_sheet(fitting: list[Sheet], remedy: str = "Keep one in a file of its own.") -> Sheet:
+    """The one of these sheets that is meant. A hidden one is no rival of a visible one."""
+    rivals = [sheet for sheet in fitting if sheet.is_visible == fitting[0].is_visible]
+    if len(rivals) > 1:
+        names = listing(repr(sheet.name) for sheet in rivals)
+        raise ValueError(f"has several sheets that fit: {names}. {remedy}")
+    return rivals[0]
+
+
+def _read_workbook(path: Path) -> list[Sheet]:
     from openpyxl import load_workbook
 
     check_file(path)
@@ -100,7 +115,10 @@ def _read_workbook(path: Path) -> list[list[Row]]:
             for line, row in enumerate(sheet.iter_rows(values_only=True), 1)
             if row.count(None) < len(row)
         ]
-        sheets.append(_without_strays([row for row in rows if any(row[1])], path))
+        rows = _without_strays([row for row in rows if any(row[1])], path)
+        sheets.append(
+            Sheet([r for r in rows if any(r[1])], sheet.title, sheet.sheet_state == "visible")
+        )
     book.close()
     return sheets
 
@@ -229,3 +247,8 @@ def typed_column(cells: pd.Series) -> pd.Series:
         word if n is None else n for n, word in zip(numbers, unify_spelling(cells), strict=True)
     ]
     return pd.Series(mixed, index=cells.index, dtype=object)
+
+
+def heading_words(heading: str) -> list[str]:
+    """The words of "visitNumber", "VISIT_2" or "Time point", in lower case and without numbers."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())

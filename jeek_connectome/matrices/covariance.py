@@ -49,6 +49,7 @@ def to_covariance(values: Array, kind: str, name: str) -> Array:
             raise ValueError(f"{name} is not symmetric, so it is not a {kind} matrix.")
     edges = (lower + upper) / 2 if has_lower and has_upper else upper if has_upper else lower
     diagonal = values.diagonal()
+    _check_not_tracts(edges, diagonal, name)
     matrix = to_matrix(np.tanh(edges) if kind == "fisher-z" else edges)
     observed = (np.abs(matrix) > 0).any(axis=0)
     if kind == "covariance":
@@ -64,11 +65,26 @@ def to_covariance(values: Array, kind: str, name: str) -> Array:
     return np.where(np.outer(observed, observed), matrix, np.nan)
 
 
+def _check_not_tracts(edges: Array, diagonal: Array, name: str) -> None:
+    """Streamline counts, however scaled, are never negative and mostly far below their largest."""
+    if len(edges) < 28 or not (edges >= 0).all() or not np.median(edges) < 0.1 * edges.max():
+        return
+    are_counts = edges.max() > 2 and (edges == np.rint(edges)).all()
+    if are_counts or not (diagonal > 0).all() or (edges.max() < 0.1 and (diagonal == 1).all()):
+        raise ValueError(
+            f"{name} has no negative value and few large ones, like streamline counts or a "
+            "thresholded network. JEEK needs the covariances or correlations of signals. A "
+            "structural connectome can serve as knowledge, with --structural."
+        )
+
+
 def _check_diagonal(diagonal: Array, kind: str, name: str) -> None:
     known = diagonal[np.isfinite(diagonal)]
     # Fisher's z of 1 is infinite, or whatever large number its rounding gave.
     is_usual = (
-        np.isclose(known, 1, atol=0.02) | (known == 0) | ((known > 2.5) & (kind == "fisher-z"))
+        np.isclose(known, 1, atol=0.02)
+        | (np.abs(known) < 1e-5)
+        | ((known > 2.5) & (kind == "fisher-z"))
     )
     if not is_usual.all():
         guess = (
@@ -78,7 +94,7 @@ def _check_diagonal(diagonal: Array, kind: str, name: str) -> None:
         )
         raise ValueError(
             f"{name} has {known[~is_usual][0]:g} on its diagonal, so it is not a {kind} matrix. "
-            f"Is it {guess}?"
+            f"Is it {guess}? A precision matrix has to be inverted first."
         )
 
 
@@ -135,17 +151,45 @@ def _is_definite(matrix: Array, ridge: float) -> bool:
     return not lapack.dpotrf(matrix + ridge * np.eye(len(matrix)), overwrite_a=True, clean=False)[1]
 
 
-def check_not_partial(matrices: Iterable[tuple[Array, Any]]) -> None:
-    """Refuse partial correlations, given some subjects' matrices and sample counts.
+def check_plain(matrices: Iterable[tuple[Array, Any]]) -> None:
+    """Whether some subjects' matrices, given with their sample counts, are plain covariances."""
+    subjects = []
+    for matrix, n_samples in matrices:
+        observed = matrix.diagonal() > 0
+        subjects.append((matrix[np.ix_(observed, observed)], n_samples))
+    if all(len(known) > 5 and np.isfinite(known).all() for known, _ in subjects):
+        _warn_of_other_kinds([known for known, _ in subjects])
+        _check_not_partial(subjects)
+
+
+def _warn_of_other_kinds(matrices: list[Array]) -> None:
+    diagonals = np.concatenate([matrix.diagonal() for matrix in matrices])
+    if np.allclose(diagonals, diagonals[0]) and 2.5 < diagonals[0] < 20:
+        warnings.warn(
+            f"Every variance is {diagonals[0]:.3g}, as on the diagonal of Fisher's z of clipped "
+            "correlations. If that is what these matrices are, declare them as fisher-z.",
+            stacklevel=4,
+        )
+    # A region's strongest partner is a neighbour or its mirror image, with a positive correlation.
+    edges = (to_matrix(to_edges(to_correlation(matrix))) for matrix in matrices)
+    strongest = np.concatenate([own[range(len(own)), np.abs(own).argmax(axis=1)] for own in edges])
+    if np.mean(strongest < 0) > 0.9:
+        warnings.warn(
+            "Nearly every region's strongest link is negative, as in a precision matrix. If these "
+            "are inverse covariances, invert them: as they are, every result will be wrong.",
+            stacklevel=4,
+        )
+
+
+def _check_not_partial(matrices: list[tuple[Array, Any]]) -> None:
+    """Refuse partial correlations.
 
     Their eigenvalues never reach 2. A brain's correlations have far larger ones; weak correlations
     that stay below 2 have a spectrum that leans the other way, and need long scans.
     """
     tops, skews, shortness = [], [], []
-    for matrix, n_samples in matrices:
-        observed = matrix.diagonal() > 0
-        known = matrix[np.ix_(observed, observed)]
-        if len(known) < 10 or not np.isfinite(known).all() or not np.allclose(known.diagonal(), 1):
+    for known, n_samples in matrices:
+        if len(known) < 10 or not np.allclose(known.diagonal(), 1):
             return
         if not _is_definite(-known, 2.01):
             return

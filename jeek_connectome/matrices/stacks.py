@@ -1,8 +1,10 @@
 """Many subjects in one array, and matrices that were flattened into vectors."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -84,19 +86,19 @@ class Folding:
 
 
 def choose_folding(vectors: Sequence[Array], kind: str, triangle: str, name: str) -> Folding:
-    """The one way of folding that gives these vectors a valid matrix each."""
+    """The one way of folding that gives most of these vectors a valid matrix."""
     check_choice("triangle", triangle, TRIANGLES)
     sides = ("lower", "upper") if triangle == "auto" else (triangle,)
-    valid, errors = [], []
+    counts, errors = Counter[Folding](), []
     for form, n_regions in _vector_sizes(vectors[0].size).items():
-        for side in sides[:1] if form == "full" else sides:
+        for side, vector in product(sides[:1] if form == "full" else sides, vectors):
             folding = Folding(n_regions, form, side, kind == "covariance")
             try:
-                for vector in vectors:
-                    to_covariance(folding(vector), kind, name)
-                valid.append(folding)
+                to_covariance(folding(vector), kind, name)
+                counts[folding] += 1
             except ValueError as error:
                 errors.append(error)
+    valid = [f for f, n in counts.items() if n == max(counts.values()) and 2 * n > len(vectors)]
     # A diagonal in its place is no accident.
     valid = [folding for folding in valid if folding.form != "strict"] or valid
     if not valid:

@@ -6,6 +6,7 @@ from ..inference.options import LEVEL
 from ..inference.remarks import is_near_the_level
 from ..results.results import connection_tests
 from ..results.terms import is_about_groups, level_name, question
+from ..study.scans import scan_remarks
 from .numbers import and_list, count, p_value, percent
 from .performance import prediction_card
 
@@ -133,7 +134,8 @@ def family_wise(tests: dict[str, Any]) -> str:
 
 def cautions(summary: dict[str, Any]) -> list[str]:
     """What must be read with the answers."""
-    found, tests = [], {} if _no_test(summary) else _tested(summary)
+    found = scan_remarks(summary["scan_checks"]) if summary["scan_checks"] else []
+    tests = {} if _no_test(summary) else _tested(summary)
     for own in tests.values():
         found += own["caveats"]
         for contrast in own["tested_contrasts"]:

@@ -8,15 +8,18 @@ set. Whatever stops the swap, the earlier set can still be read and is put back.
 import json
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
+
+from filelock import FileLock, SoftFileLock, Timeout
 
 from ..storage import writing
 from ..utils.checks import listing
 
 SUMMARY = "summary.json"
-_STAGE, _EARLIER = ".jeek-new", ".jeek-earlier"
+_STAGE, _EARLIER, _LOCK = ".jeek-new", ".jeek-earlier", ".jeek-lock"
 
 
 def settled(folder: Path, name: str) -> Path:
@@ -65,13 +68,38 @@ def _arrivals(folder: Path) -> list[str]:
 
 def write_folder(folder: Path, overwrite: bool, write: Callable[[Path], dict[str, Any]]) -> None:
     """`write` fills the folder that it is given, and returns the summary."""
-    with writing(folder):
+    check_writable(folder, overwrite, [SUMMARY])
+    with writing(folder), _locked(folder):
         _write_and_swap(folder, overwrite, write)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out. The lock ends with its process, and a folder made for nothing goes."""
+    is_new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        try:
+            held = FileLock(folder / _LOCK, timeout=0).acquire()
+        except NotImplementedError:  # as on some clusters' file systems
+            held = SoftFileLock(folder / _LOCK, timeout=0).acquire()
+    except Timeout as error:
+        raise ValueError(
+            f"Another run is writing its results into {folder}. Choose another folder."
+        ) from error
+    with held:
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                (folder / _LOCK).unlink()
+                if is_new:
+                    folder.rmdir()
 
 
 def _write_and_swap(folder: Path, overwrite: bool, write: Callable[[Path], dict[str, Any]]) -> None:
     check_writable(folder, overwrite, [SUMMARY])
-    stage, earlier, is_new = folder / _STAGE, folder / _EARLIER, not folder.exists()
+    stage, earlier = folder / _STAGE, folder / _EARLIER
     _clean_up(folder)
     try:
         stage.mkdir(parents=True)
@@ -88,8 +116,6 @@ def _write_and_swap(folder: Path, overwrite: bool, write: Callable[[Path], dict[
         _move([*names, SUMMARY], stage, folder)
     finally:
         _clean_up(folder)
-        if is_new and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
 
 
 def _move(names: list[str], source: Path, target: Path) -> None:

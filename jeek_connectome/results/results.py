@@ -13,12 +13,16 @@ import pandas as pd
 
 from ..classifier import DifferentialNetworkClassifier
 from ..connectivity import JointKnowledgeConnectivity
+from ..connectomes.container import as_connectomes
 from ..io.cohort import Cohort, load_cohort
+from ..io.participants.joining import read_tables
+from ..io.participants.visits import NO_VISIT
 from ..io.series.discovery import words_that_match
-from ..io.tables import find_column
+from ..io.tables import column_key, find_column
 from ..storage import reading
 from ..utils.checks import Array
-from ..utils.names import region_key
+from ..utils.names import region_key, several
+from ..utils.notes import silently
 from .folder import SUMMARY, settled
 from .migrations import current_summary, implied_by_format_2
 from .schema import FORMAT_VERSION, read_models, write_models
@@ -41,6 +45,8 @@ class Results:
         The networks that differ only where the tests passed, if they could be run with `fdr`.
     unfiltered_networks : JointKnowledgeConnectivity
         The paper's networks: one per group or, in a study without groups, one of everyone.
+    signatures : ndarray or None
+        A few numbers for each row of the table "subjects", by which a later study knows its scan.
     """
 
     summary: dict[str, Any]
@@ -48,6 +54,7 @@ class Results:
     tables: dict[str, pd.DataFrame]
     tested_networks: JointKnowledgeConnectivity | None = None
     unfiltered_networks: Any = None
+    signatures: Array | None = None
 
     def __post_init__(self) -> None:
         if self.unfiltered_networks is None and self.classifier is not None:
@@ -78,8 +85,10 @@ class Results:
             recalled["n_times"] = int(
                 self.tables["subjects"]["n_times"].median()
             )  # no score uses it
-        kind = (recalled | options).get("matrices")
-        recalled["match"] = words_that_match(series, recalled.get("match", []), kind)
+        recalled = _for_this_table(recalled, participants, options)
+        if not (recalled | options).get("files"):
+            kind = (recalled | options).get("matrices")
+            recalled["match"] = words_that_match(series, recalled.get("match", []), kind)
         return load_cohort(
             series, participants, None, self.connectivity.atlas_, **recalled | options
         )
@@ -122,18 +131,61 @@ class Results:
                 f"participants table must give them. {error}"
             ) from error
         confounds = pd.DataFrame({name: known[name] for name in names}) if names else None
+        model = self.classifier
+        connectomes = as_connectomes(
+            cohort.series,
+            ours,
+            model.cov_estimator,
+            smoothing=model.smoothing_,
+            ids=cohort.ids,
+            n_jobs=model.n_jobs,
+        )
         chances = self.classifier.predict_proba(
-            cohort.series, confounds=confounds, sites=known.get(site)
+            connectomes, confounds=confounds, sites=known.get(site)
         )
         return pd.DataFrame(
             {"subject": cohort.ids, **prediction_columns(self.classifier.classes_, chances)}
         )
 
 
+def _for_this_table(
+    recalled: dict[str, Any], participants: Any, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Without what was said of columns that the new subjects' table lacks."""
+    columns = {name: recalled.get(name) for name in ("files", "visit", "id_column")}
+    codes = {code: code.rpartition("=")[0] for code in recalled.get("missing", [])}
+    if not any(columns.values()) and not codes:
+        return recalled
+    with silently():  # it is read again, with its warnings
+        table = read_tables(
+            participants,
+            [name for name in columns.values() if name],
+            sheets=several(options.get("sheet", ())),
+            id_column=options.get("id_column"),
+            encoding=options.get("encoding", recalled["encoding"]),
+        )
+    known = {"", NO_VISIT, *map(column_key, () if table is None else table.columns)}
+    absent = [key for key, name in columns.items() if column_key(name or "") not in known]
+    if "files" in absent and "files" not in options and table is not None:
+        warnings.warn(
+            f"The model's files were named in a column {columns['files']!r}, which this table "
+            "lacks. These are matched by id.",
+            stacklevel=3,
+        )
+    missing = [code for code, name in codes.items() if column_key(name) in known]
+    return {key: value for key, value in recalled.items() if key not in absent} | {
+        "missing": missing
+    }
+
+
 def write_data(results: Results, folder: Path) -> dict[str, Any]:
     """Write the arrays and tables; return the summary, with what is needed to read them back."""
     networks = results.connectivity
-    models = {"classifier": results.classifier, "tested networks": results.tested_networks}
+    models = {
+        "classifier": results.classifier,
+        "tested networks": results.tested_networks,
+        "signatures": results.signatures,
+    }
     if results.classifier is None:  # which would hold them
         models["networks"] = results.unfiltered_networks
     write_models(models, folder / "model.npz")
@@ -164,10 +216,9 @@ def write_viewer_files(results: Results, folder: Path) -> None:
     for connection in results.summary["connections"]:
         matrix = findings_matrix(results, connection)
         np.savetxt(folder / f"{connection}.edge", matrix, "%.4g", "\t")
-        nodes = pd.DataFrame(atlas.coords).assign(
-            colour=colours, size=(matrix != 0).sum(axis=0), label=labels
-        )
-        write_tsv(nodes, folder / f"{connection}.node", header=False)
+        nodes = zip(*atlas.coords.T, colours, (matrix != 0).sum(axis=0), labels, strict=True)
+        text = "".join("\t".join(map(str, node)) + "\n" for node in nodes)
+        (folder / f"{connection}.node").write_text(text, encoding="utf-8", newline="")
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
@@ -201,6 +252,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
         tables,
         models["tested networks"],
         models.get("networks"),
+        models.get("signatures"),
     )
 
 

@@ -21,6 +21,8 @@ from ..utils.checks import Array, listing
 from ..utils.missing import without_missing_codes
 from ..utils.names import group_index, region_key, several
 
+NO_QUESTION = "Say what to study: a column of groups with --group, or a term with --test."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Columns:
@@ -71,9 +73,7 @@ def ask(
     cohort: Cohort, columns: Columns, positive: Any, contrasts: Sequence[Sequence[Any]]
 ) -> Question:
     if cohort.groups is None and not columns.test:
-        raise ValueError(
-            "Say what to study: a column of groups with --group, or a term with --test."
-        )
+        raise ValueError(NO_QUESTION)
     names = [name for name in columns.test if name != cohort.group_column or cohort.groups is None]
     table = cohort.participants.astype(dict.fromkeys(columns.categorical, "category"))
     cohort, table = _without_blanks(cohort, table, names)

@@ -1,31 +1,30 @@
 """The whole study: networks, tests and prediction."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from os import PathLike
 from typing import Any
-
-from sklearn.base import clone
 
 from ..classifier import DifferentialNetworkClassifier
 from ..design.balance import warn_if_confounded
 from ..inference.motion import motion_dependence
-from ..inference.options import LEVEL, Inference
-from ..inference.testing import check_direction
 from ..io.cohort import Cohort
 from ..prediction.settings import reduce_for
 from ..predictor import networks_like
 from ..results.results import Results
-from ..utils.checks import check_count
 from ..utils.notes import noting
 from .characteristics import compare_attrition
 from .connections import CONNECTIONS, find_differences
-from .evaluation import Protocol, cross_validate
-from .question import ask, find_columns
+from .evaluation import cross_validate
+from .plan import Plan, Request, make_plan
 from .robustness import among_the_stiller, global_shift
+from .scans import check_scans
 from .stability import selection_frequency
 from .stages import Study
 from .summary import summarize
 from .tables import tabulate
+
+_KEYWORDS = {field.name for field in fields(Request)}
 
 
 def run_study(
@@ -107,98 +106,62 @@ def run_study(
     -------
     Results
     """
-    columns = find_columns(
-        cohort,
-        test,
-        confounds,
-        categorical,
-        site=site,
-        family=family or cohort.family,
-        motion=motion,
-    )
+    request = Request(**{name: value for name, value in locals().items() if name in _KEYWORDS})
     with noting() as notes:
-        question = ask(cohort, columns, positive, contrasts)
-        cohort, design = question.cohort, question.model.design
-        predictor = clone(classifier or DifferentialNetworkClassifier(random_state=random_state))
-        if predictor.atlas is None:
-            predictor.set_params(atlas=cohort.atlas)
-        work: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
-        tests = Inference(
-            kind=test_kind,
-            n_permutations=n_permutations,
-            variances=variances,
-            forming_p=component_threshold,
-            component_statistic=component_statistic,
-            direction=direction,
-            level=level,
-            fdr=LEVEL if fdr is None else fdr,
-            seed=random_state,
-            **work,
-        )
-        protocol = Protocol(
-            cv=cv,
-            n_repeats=n_repeats,
-            positive=question.positive,
-            tangent=tangent,
-            n_permutations=n_accuracy_permutations,
-            seed=random_state,
-            **work,
-        )
-        predicts = question.has_groups and not (isinstance(cv, str) and cv.lower() == "none")
-        # Bad settings are refused before the subjects are read.
-        check_direction(question.model, tests)
-        check_count("n_resamples", n_resamples, 0)
-        if predicts:
-            protocol.folds(design)
-
-        storage = {"ids": cohort.ids, "memory": memory, "work_dir": work_dir}
-        connectomes = reduce_for(predictor, cohort.series, predicts, **storage, **work)
-        balance = warn_if_confounded(
-            question.model, connectomes.n_samples, connectomes.observed, level
-        )
-        predictor.set_params(n_jobs=None, verbose=0)
-        evaluation, frequency = None, None
-        if predicts:
-            paper = predictor.fit(connectomes, design.groups, **design.metadata).connectivity_
-            evaluation = cross_validate(predictor, connectomes, design, protocol, cohort.series)
-        else:
-            paper = networks_like(predictor).fit(connectomes, design.groups, **design.adjustment)
-        differences = find_differences(connectomes, question, paper, tests, fdr is not None)
-        if n_resamples and question.has_groups:
-            frequency = selection_frequency(paper, connectomes, design, n_resamples, tests)
-        is_paired = any(own.scope.is_paired for own in differences.by_kind.values())
-        study = Study(
-            question=question,
-            connectomes=connectomes,
-            balance=balance,
-            predictor=predictor,
-            paper=paper,
-            differences=differences,
-            evaluation=evaluation,
-            selection_frequency=frequency,
-            motion={
-                name: motion_dependence(connectomes, question.model, question.motion, kind)
-                for name, kind in CONNECTIONS.items()
-                if question.motion is not None
-            },
-            stiller={
-                name: among_the_stiller(connectomes, question, own, tests)
-                for name, own in differences.connections.items()
-            },
-            shift=global_shift(differences.connections["total"]) if n_permutations else None,
-            attrition=compare_attrition(question, connectomes, tests, is_paired),
-            settings={
-                "test_kind": test_kind,
-                "n_resamples": n_resamples if question.has_groups else 0,
-                "cv": cv,
-                "fdr": fdr,
-                "seed": random_state,
-            },
-        )
+        study = _carry_out(make_plan(cohort, classifier, request), request)
+    is_fitted = study.evaluation is not None
     return Results(
         summarize(study, notes),
-        predictor if predicts else None,
+        study.predictor if is_fitted else None,
         tabulate(study),
-        differences.networks,
-        None if predicts else paper,
+        study.differences.networks,
+        None if is_fitted else study.paper,
+        study.scans.signatures,
+    )
+
+
+def _carry_out(plan: Plan, request: Request) -> Study:
+    question, predictor, tests, protocol = plan
+    cohort, design = question.cohort, question.model.design
+    connectomes = reduce_for(
+        predictor, cohort.series, bool(protocol), ids=cohort.ids, **request.storage
+    )
+    scans = check_scans(connectomes)
+    balance = warn_if_confounded(
+        question.model, connectomes.n_samples, connectomes.observed, tests.level
+    )
+    predictor.set_params(n_jobs=None, verbose=0)
+    evaluation, frequency = None, None
+    if protocol:
+        paper = predictor.fit(connectomes, design.groups, **design.metadata).connectivity_
+        evaluation = cross_validate(predictor, connectomes, design, protocol, cohort.series)
+    else:
+        paper = networks_like(predictor).fit(connectomes, design.groups, **design.adjustment)
+    differences = find_differences(connectomes, question, paper, tests, request.fdr is not None)
+    if request.n_resamples and question.has_groups:
+        frequency = selection_frequency(paper, connectomes, design, request.n_resamples, tests)
+    connections = differences.connections
+    is_paired = any(own.scope.is_paired for own in connections.values())
+    return Study(
+        request=request,
+        question=question,
+        connectomes=connectomes,
+        scans=scans,
+        balance=balance,
+        predictor=predictor,
+        paper=paper,
+        differences=differences,
+        evaluation=evaluation,
+        selection_frequency=frequency,
+        motion={
+            name: motion_dependence(connectomes, question.model, question.motion, kind)
+            for name, kind in CONNECTIONS.items()
+            if question.motion is not None
+        },
+        stiller={
+            name: among_the_stiller(connectomes, question, own, tests)
+            for name, own in connections.items()
+        },
+        shift=global_shift(connections["total"]) if connections else None,
+        attrition=compare_attrition(question, connectomes, tests, is_paired),
     )

@@ -1,7 +1,6 @@
 """What the stages of a study return, from which its summary and its tables are made."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..connectivity import JointKnowledgeConnectivity
 from ..connectomes.container import Connectomes
@@ -11,14 +10,18 @@ from ..utils.checks import Array
 from .characteristics import Attrition
 from .connections import Differences
 from .evaluation import Evaluation
+from .plan import Request
 from .question import Question
 from .robustness import Shift, Stiller
+from .scans import ScanChecks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
+    request: Request
     question: Question
     connectomes: Connectomes
+    scans: ScanChecks
     balance: dict[str, float]
     predictor: Predictor  # which carries the settings; fitted only if there is an evaluation
     paper: JointKnowledgeConnectivity  # the networks without tests
@@ -29,7 +32,6 @@ class Study:
     stiller: dict[str, Stiller | None]
     shift: Shift | None
     attrition: Attrition | None
-    settings: dict[str, Any]  # those of `run_study` that the stages do not record
 
     @property
     def networks(self) -> JointKnowledgeConnectivity:

@@ -22,7 +22,7 @@ _PACKAGES = ("nilearn", "nibabel", "numpy", "pandas", "scikit-learn", "scipy")
 
 def summarize(study: Study, notes: list[str]) -> dict[str, Any]:
     question, differences, attrition = study.question, study.differences, study.attrition
-    atlas, main = study.connectomes.atlas, differences.by_kind.get(study.settings["test_kind"])
+    atlas, main = study.connectomes.atlas, differences.by_kind.get(study.request.test_kind)
     return {
         "format_version": FORMAT_VERSION,
         **describe_cohort(question),
@@ -44,8 +44,8 @@ def summarize(study: Study, notes: list[str]) -> dict[str, Any]:
         "regression": None,
         "replication": None,
         "earlier": None,
-        "scan_checks": None,
-        "seed": study.settings["seed"],
+        "scan_checks": study.scans.summary,
+        "seed": study.request.random_state,
         "settings": _settings(study),
         "versions": {"jeek_connectome": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
@@ -111,7 +111,8 @@ def _tests(findings: Findings) -> dict[str, Any]:
 def _settings(study: Study) -> dict[str, Any]:
     settings = study.predictor.get_params(deep=False)
     settings["inner_cv"] = settings.pop("cv")
-    settings |= {name: study.settings[name] for name in ("n_resamples", "cv", "fdr")}
+    n_resamples = study.request.n_resamples if study.question.has_groups else 0
+    settings |= {"n_resamples": n_resamples, "cv": study.request.cv, "fdr": study.request.fdr}
     left_out = ("atlas", "coords", "labels", "n_jobs", "verbose")
     plain = {name: _plain(value) for name, value in settings.items() if name not in left_out}
     columns = study.question.columns

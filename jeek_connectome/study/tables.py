@@ -23,7 +23,7 @@ _LEADING_EDGES = 6
 
 def tabulate(study: Study) -> dict[str, pd.DataFrame]:
     question, connectomes, atlas = study.question, study.connectomes, study.connectomes.atlas
-    main = study.differences.by_kind.get(study.settings["test_kind"])
+    main = study.differences.by_kind.get(study.request.test_kind)
     every_edge = name_edges(atlas, np.arange(count_edges(len(atlas))))
     tables = {}
     if study.evaluation is not None:
@@ -32,7 +32,9 @@ def tabulate(study: Study) -> dict[str, pd.DataFrame]:
             table = getattr(study.evaluation, name)
             tables[name] = table.assign(subject=ids[table["subject"]])
     tables["edges"] = _listed_edges(study, main)
-    tables["subjects"] = subject_table(question, connectomes)
+    tables["subjects"] = subject_table(question, connectomes).assign(
+        similarity=study.scans.similarity
+    )
     tables["characteristics"] = characteristics(question, connectomes)
     tables["design"] = _design(question)
     if main is not None:
@@ -109,6 +111,9 @@ def subject_table(question: Question, connectomes: Connectomes) -> pd.DataFrame:
         table["site"] = design.sites
     table["n_times"] = connectomes.n_samples.astype(int)
     table["missing_regions"] = ["; ".join(names[~observed]) for observed in connectomes.observed]
+    if cohort.scans is not None:
+        scans = cohort.scans.reindex(cohort.ids).fillna("")
+        table |= {name: column.to_numpy() for name, column in scans.items() if column.any()}
     return pd.DataFrame(table)
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
+
+from .memory import available_memory
 
 Array = NDArray[Any]
 
@@ -72,16 +72,6 @@ def check_region_count(n_regions: int, source: str) -> None:
             f"{source} has {n_regions:,} regions; from 2 to {MAX_REGIONS:,} are supported. "
             "Use region averages, with time in rows and regions in columns."
         )
-
-
-def available_memory() -> int:
-    """Bytes that can still be allocated, within a container's limit if there is one."""
-    free = int(psutil.virtual_memory().available)
-    try:
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
 
 
 def check_memory(n_bytes: float, work: str) -> None:

@@ -224,7 +224,9 @@ def test_a_stray_far_cell(tmp_path, value):
         book.active.append(row)
     book.active.cell(100_000, 16_384, value).style = "Good"
     book.save(tmp_path / "people.xlsx")
-    assert read_participants(tmp_path / "people.xlsx", "group", None).to_numpy().tolist() == [
+    assert read_participants(tmp_path / "people.xlsx", ["group"], None)[
+        "Sheet"
+    ].to_numpy().tolist() == [
         ["1", "a"],
         ["2", "b"],
     ]

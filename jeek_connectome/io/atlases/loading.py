@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from os import PathLike
@@ -20,7 +21,13 @@ from ...utils.names import several
 from ..files import stem, suffix
 from ..tables import as_cell, frame_as_text
 from .images import atlas_from_image, load_image
-from .tables import atlas_from_columns, atlas_from_table, read_region_table, region_columns
+from .tables import (
+    atlas_from_columns,
+    atlas_from_table,
+    read_region_table,
+    region_columns,
+    without_background,
+)
 
 _PACKAGE = Path(__file__).parents[2]
 # The wheel carries the tables inside the package; a checkout keeps them beside it.
@@ -41,7 +48,8 @@ def load_atlas(
         optionally name, label, network and index; a colour table, FSL's XML or a `.node` file; a
         3-D label image; 4-D probabilistic maps; or what a nilearn fetcher returns.
     labels : path, DataFrame or sequence of str, optional
-        An image's label table or region names, with or without the background.
+        The label table or the region names of an image, with or without the background; or the
+        names of a table of coordinates, in the order of its rows.
     encoding : str, optional
         The code page of a table that is not Unicode.
     volume : int, optional
@@ -62,23 +70,41 @@ def load_atlas(
     if hasattr(atlas, "dataobj") or (is_file and suffix(Path(atlas)) in (".nii", ".mgz", ".img")):
         name = stem(Path(atlas)) if is_file else "custom"
         return atlas_from_image(atlas, _label_columns(labels, encoding), name, volume)
+    if volume is None and (is_file or isinstance(atlas, pd.DataFrame)):
+        columns = _label_columns(atlas, encoding)
+        if labels is not None:
+            columns = _with_labels(columns, _label_columns(labels, encoding))
+        with reading(Path(atlas)) if is_file else nullcontext():
+            return atlas_from_table(columns, stem(Path(atlas)) if is_file else "custom")
     if labels is not None or (volume is not None and not isinstance(atlas, Mapping)):
         raise ValueError(
-            "A label table or a volume goes with an atlas image. Leave it out, or give the image."
+            "Labels go with an atlas image or a table of coordinates, and a volume with an image. "
+            "Leave them out, or give such a file."
         )
     if isinstance(atlas, Atlas):
         return atlas
-    if is_file:
-        with reading(Path(atlas)):
-            return atlas_from_table(read_region_table(Path(atlas), encoding), stem(Path(atlas)))
-    if isinstance(atlas, pd.DataFrame):
-        return atlas_from_table(region_columns(frame_as_text(atlas)), "custom")
     if isinstance(atlas, Mapping):
         return _from_nilearn(atlas, volume)
     raise ValueError(
         f"An atlas cannot be made from a {type(atlas).__name__}. Give a name, a file, a DataFrame "
         "or a nilearn atlas; pass bare coordinates as coords=."
     )
+
+
+def _with_labels(table: dict[str, Any], labels: dict[str, Any]) -> dict[str, Any]:
+    """A table of regions, and a second that names its rows."""
+    labels = without_background(labels)
+    ours, theirs = (len(next(iter(columns.values()))) for columns in (table, labels))
+    if ours != theirs:
+        raise ValueError(
+            f"The atlas has {ours} regions but there are {theirs} labels. Give one label per row."
+        )
+    if "codes" in table and "codes" in labels:
+        if sorted(table["codes"]) != sorted(labels["codes"]):
+            raise ValueError("The atlas and its labels number their regions differently.")
+        order = [labels["codes"].index(code) for code in table["codes"]]
+        labels = {key: [values[i] for i in order] for key, values in labels.items()}
+    return table | labels
 
 
 def atlas_from_arguments(

@@ -25,7 +25,11 @@ _LAYOUTS = [
 
 def read_lookup_table(text: str) -> dict[str, Any] | None:
     """The codes and names of a colour table, or None if the text is something else."""
-    lines = [line for raw in text.split("\n") if (line := raw.strip()) and not line.startswith("#")]
+    lines = [
+        line
+        for raw in text.split("\n")
+        if (line := re.sub(r"^\s*#.*|\s#(?!\d).*", "", raw).strip())
+    ]
     if lines and all(map(str.isdigit, lines)):
         return {"codes": list(map(int, lines))}
     colours = [re.fullmatch(rf"(\d+)(?:{_BYTE}){{4}}", line) for line in lines[1::2]]
@@ -35,12 +39,11 @@ def read_lookup_table(text: str) -> dict[str, Any] | None:
         return {"codes": [int(match[1]) for match in colours if match], "names": lines[::2]}
     for layout in _LAYOUTS:
         rows = [match.groupdict() for line in lines if (match := layout.fullmatch(line))]
-        # "1 Frontal 1" may also be a name that ends in a number, unless that number is a code.
-        if (
-            rows
-            and len(rows) == len(lines)
-            and len({row.get("again", i) for i, row in enumerate(rows)}) == len(rows)
-        ):
+        # In "1 Frontal 1" the last number is part of the name, if it repeats and so do the names.
+        n_distinct = max(
+            len({row.get(key, i) for i, row in enumerate(rows)}) for key in ("again", "name")
+        )
+        if rows and len(rows) == len(lines) == n_distinct:
             return {
                 "codes": [int(row["code"]) for row in rows],
                 "names": [row["name"] for row in rows],

@@ -19,6 +19,7 @@ from ..tables import (
     column_key,
     find_header,
     first_full_row,
+    only_sheet,
     read_sheets,
     to_frame,
     unify_spelling,
@@ -46,13 +47,17 @@ def _axes(keys: list[str]) -> list[int] | None:
     return None
 
 
+def _has_axes(keys: list[str]) -> bool:
+    return _axes(keys) is not None
+
+
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", column_key(name))
 
 
 def _is_header(keys: list[str]) -> bool:
     known = any(_bare(key) in headings.split() for key in keys for headings in _HEADINGS.values())
-    return _axes(keys) is not None or (known and all(to_number(key) is None for key in keys))
+    return _has_axes(keys) or (known and all(to_number(key) is None for key in keys))
 
 
 def read_region_table(path: Path, encoding: str | None = None) -> dict[str, Any]:
@@ -66,10 +71,12 @@ def read_region_table(path: Path, encoding: str | None = None) -> dict[str, Any]
         if columns := read_lookup_table(text):
             return columns
     sheets = read_sheets(path, encoding)
-    for rows in sheets:
-        if (start := find_header(rows, _is_header)) is not None:
-            return region_columns(to_frame(rows[start][1], rows[start + 1 :]))
-    rows = [row for row in sheets[0] if not row[1][0].startswith("#")]
+    if fitting := [sheet for sheet in sheets if find_header(sheet.rows, _is_header) is not None]:
+        with_coords = [s for s in fitting if find_header(s.rows, _has_axes) is not None]
+        rows = only_sheet(with_coords or fitting).rows
+        start = int(find_header(rows, _is_header) or 0)
+        return region_columns(to_frame(rows[start][1], rows[start + 1 :]))
+    rows = [row for row in sheets[0].rows if not row[1][0].startswith("#")]
     if not any(to_number(cell) is not None for _, cells in rows for cell in cells[:2]):
         names = [" ".join(filter(None, cells)) for _, cells in rows]
         return {"names": names[1:] if _bare(names[0]) in _HEADINGS["names"].split() else names}

@@ -30,7 +30,7 @@ def id_key(text: str) -> Key:
     return tuple(part.lstrip("0") or "0" for part in parts)
 
 
-def _joined_key(text: str) -> Key:
+def joined_key(text: str) -> Key:
     """An id without its separators, as BIDS writes it."""
     return "", re.sub(r"^sub(j|ject)?[\W_]+|[\W_]", "", region_key(text))
 
@@ -42,7 +42,7 @@ def _lookup(cells: Iterable[str], shift: int = 0) -> dict[Key, set[Key]]:
         key = id_key(cell)
         if not shift:
             forms[key].add(key)
-            forms[_joined_key(cell)].add(key)
+            forms[joined_key(cell)].add(key)
         elif key and key[-1].isdecimal():
             forms[(*key[:-1], str(int(key[-1]) + shift))].add(key)
     return forms
@@ -61,7 +61,7 @@ def _candidates(name: str) -> dict[Key, int]:
                 continue
             for stop in range(start + 1, min(start + 6, len(words)) + 1):
                 key = id_key(" ".join(words[start:stop]))
-                for form in (key, _joined_key(" ".join(words[start:stop]))):
+                for form in (key, joined_key(" ".join(words[start:stop]))):
                     found[form] = max(found.get(form, 0), len(key) + 10 * marked)
     return found
 
@@ -93,7 +93,8 @@ def match_files(
     if not any(matches.values()):
         raise ValueError(
             f"No id in the participants table ({listing(matches, 5)}) matches a file such as "
-            f"{next(iter(files.values()))!r}. Put each subject's id in its file or folder name."
+            f"{next(iter(files.values()))!r}. Put each subject's id in its file or folder name, "
+            "or name each row's file in a column and give that with --files."
         )
 
     def credibility(column: str) -> tuple[bool, bool, bool]:
@@ -128,6 +129,7 @@ def match_files(
     if not is_given:
         _check_is_id(table, best, matches, len(files))
     _check_numbering(files, candidates, table[best], matches[best])
+    _check_positions(files, table[best], matches[best], is_given)
     for path, ids in matches[best].items():
         if len(ids) > 1:
             raise ValueError(
@@ -187,8 +189,41 @@ def _check_numbering(
                 f"The files' numbers seem off by one from column {cells.name!r}: {stray} has no "
                 "row, and they fit if each is the subject's number "
                 f"{'less' if shift < 0 else 'plus'} one. Everyone would get a neighbour's scan. "
-                "Rename the files, or add a column of the files' own numbers and name it with --id."
+                "Name each row's file in a column, and give that with --files."
             )
+
+
+def _check_positions(
+    files: dict[Path, str], cells: pd.Series, matches: dict[Path, list[Key]], is_given: bool
+) -> None:
+    """Files that are numbered 1 to N may count the subjects, and not name them, as CONN's do."""
+    if any(re.search(r"(?<![a-z0-9])sub-", files[path], re.I) for path in matches):
+        return
+    template = re.sub(r"\d+", "0", files[next(iter(matches))])
+    alike = [name for name in files.values() if re.sub(r"\d+", "0", name) == template]
+    varying = [
+        set(map(int, n)) for n in zip(*(re.findall(r"\d+", name) for name in alike), strict=True)
+    ]
+    ids = {int(key[-1]) for key in map(id_key, cells) if key and key[-1].isdecimal()}
+    used = {int(keys[0][-1]) for keys in matches.values() if keys[0][-1].isdecimal()}
+    counts = [n for n in varying if n == set(range(1, len(n) + 1)) and used and used <= n]
+    if not counts:
+        return
+    is_conn, numbers = re.search(r"(ROI|DATA)_Subject0", template, re.I) is not None, counts[0]
+    has_gaps = bool(numbers - ids) and (is_conn or len(ids) == len(numbers))
+    if ids - numbers and (has_gaps or (is_conn and not is_given)):
+        raise ValueError(
+            f"The files are numbered 1 to {len(numbers)}, but column {cells.name!r} also has "
+            f"{listing(sorted(ids - numbers), 4)}. If the numbers are positions, as CONN's are, "
+            "subjects would get a neighbour's scan. Name each row's file in a column, and give "
+            "that with --files."
+        )
+    if is_conn and not is_given:
+        warnings.warn(
+            "CONN numbers its files by their position in its project. That number was taken to be "
+            f"the subject's {cells.name}; if it is not, name each row's file for --files.",
+            stacklevel=2,
+        )
 
 
 def ids_from_names(files: dict[Path, str]) -> dict[Path, str]:

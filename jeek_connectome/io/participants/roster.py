@@ -1,11 +1,11 @@
 """Decide who is in a study, and why anyone is not."""
 
+import re
 import warnings
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,24 +14,22 @@ from ...utils.checks import listing
 from ...utils.missing import missing_codes
 from ..numbers import MISSING_WORDS, to_number
 from ..tables import find_column
-from .matching import ID_HEADING, Key, id_key, ids_from_names, match_files
-from .table import failed_filters, first_lines, is_among, name_groups, read_participants
-from .visits import sessions_in, visit_column, visit_key, visits_in
+from .assignment import Matching, Selection, by_owner
+from .matching import id_key, ids_from_names
+from .table import (
+    failed_filters,
+    first_lines,
+    is_among,
+    name_groups,
+    without_codes,
+)
+from .visits import (
+    NO_VISIT,
+    changing_sex,
+    sessions_in,
+)
 
 NOT_FOUND = "has no series file"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """Which rows of a participants table to study: the arguments of `load_cohort`."""
-
-    participants: Any
-    group: str | None
-    id_column: str | None
-    groups: Sequence[Any] | None
-    group_names: Mapping[Any, str] | None
-    where: Sequence[str]
-    encoding: str | None
 
 
 @dataclass
@@ -41,48 +39,36 @@ class Roster:
     group: str | None
     excluded: dict[str, str]
     matched_by: str
-    family: str | None = None  # the id column, if a person has several of the rows
+    person: str  # the id column
     visit: str | None = None
 
+    @property
+    def family(self) -> str | None:
+        """The id column, if a person has several of the rows."""
+        return self.person if self.rows[self.person].map(id_key).duplicated().any() else None
 
-def make_roster(files: dict[Path, str], wanted: Selection, in_order: bool = False) -> Roster:
-    """Match files with rows by id or, if the user vouches for it, `in_order`."""
-    if wanted.participants is None:
-        if wanted.group or wanted.id_column or wanted.groups or wanted.group_names or wanted.where:
-            raise ValueError("Groups, ids and conditions need a participants table. Give one.")
-        named = _by_owner(files if in_order else ids_from_names(files))
-        return Roster(
-            named,
-            pd.DataFrame({"subject": list(named)}, index=list(named)),
-            None,
-            {},
-            "their names",
-        )
-    table = read_participants(
-        wanted.participants, wanted.group or wanted.id_column, wanted.encoding
-    )
+
+def roster_of_files(files: dict[Path, str], wanted: Selection, in_order: bool) -> Roster:
+    """Without a table, the files' names are the ids."""
+    given = (wanted.group, wanted.id_column, wanted.groups, wanted.group_names, wanted.where)
+    if any(given) or wanted.files or wanted.visit not in (None, NO_VISIT):
+        raise ValueError("Groups, ids, visits and conditions need a participants table. Give one.")
+    named = by_owner(files if in_order else ids_from_names(files))
+    rows = pd.DataFrame({"subject": list(named)}, index=list(named))
+    return Roster(named, rows, None, {}, "their names", "subject")
+
+
+def make_roster(files: dict[Path, str], matching: Matching, wanted: Selection) -> Roster:
+    """Select the rows, and give a reason for each row and file that is left out."""
+    table, by_line, id_column, visit, description = matching
+    spared = [id_column, visit, wanted.files and find_column(table.columns, wanted.files)]
+    table = without_codes(table, wanted.missing, spared)
     group = wanted.group and find_column(table.columns, wanted.group)
-    columns = [
-        column for column, count in Counter(table.columns).items() if count == 1 and column != group
-    ]
-    columns = [find_column(table.columns, wanted.id_column)] if wanted.id_column else columns
     reasons = failed_filters(table, wanted.where)
-    is_chosen = reasons == ""
-    if in_order:
-        id_column, by_line = _by_position(files, table, columns, bool(wanted.id_column))
-        visit, matched_by = None, "the order of the table's rows"
-    else:
-        id_column, owners = match_files(files, table, columns, bool(wanted.id_column))
-        visit = visit_column(table, id_column, group, files.values())
-        by_line = _by_id(files, owners, table, id_column, visit, is_chosen)
-        matched_by = f"column {id_column}" + (f" and, for the session, {visit}" if visit else "")
-    chosen = {line: tuple(paths) for line, paths in by_line.items() if paths and is_chosen[line]}
+    chosen = {line: tuple(paths) for line, paths in by_line.items() if paths and not reasons[line]}
+    _check_owners(files, matching, chosen)
     first = first_lines(table, id_column, chosen)
-    names = table[id_column].copy()
-    people = Counter(id_key(names[line]) for line in first.values())
-    has_repeats = max(people.values(), default=0) > 1
-    if has_repeats:
-        names += "_" + table[visit] if visit else [f"_line-{line}" for line in table.index]
+    names = _scan_names(table, id_column, visit, list(first.values()))
     _select_groups(table, group, wanted, reasons)
     kept, excluded = {}, {}
     for line, subject in names.items():
@@ -96,59 +82,71 @@ def make_roster(files: dict[Path, str], wanted: Selection, in_order: bool = Fals
     for line, reason in excluded.items():
         is_own_name = (name := names[line]) and name not in left_out and name not in kept
         left_out[name if is_own_name else f"{name} (line {line})".strip()] = reason
-    used = set().union(*by_line.values())
-    left_out |= {
-        files[path]: "is not in the participants table" for path in files if path not in used
-    }
+    left_out |= dict.fromkeys(_unlisted(files, by_line), "is not in the participants table")
     if not kept:
         raise ValueError(f"No subject is left: each {listing(Counter(left_out.values()))}.")
     rows = table.loc[list(kept.values())].set_axis(list(kept))
-    paths = {subject: by_line[line] for subject, line in kept.items()}
-    is_family = rows[id_column].map(id_key).duplicated().any()
-    return Roster(paths, rows, group, left_out, matched_by, id_column if is_family else None, visit)
-
-
-def _by_id(
-    files: dict[Path, str],
-    owners: dict[Path, Key],
-    table: pd.DataFrame,
-    id_column: str,
-    visit: str | None,
-    is_chosen: pd.Series,
-) -> dict[int, list[Path]]:
-    """The files that each line of the table stands for."""
-    paths, keys = _by_owner(owners), table[id_column].map(id_key)
-    partly_chosen = set(keys[is_chosen]) & set(keys[~is_chosen])
-    by_line = {}
-    for line, key in keys.items():
-        own = paths.get(key, [])
-        if visit and (cell := table.at[line, visit]):
-            own = [path for path in own if visit_key(cell) in visits_in(files[path])]
-        elif key in partly_chosen and len(set().union(*(sessions_in(files[p]) for p in own))) > 1:
-            raise ValueError(
-                f"The conditions keep some rows of subject {table.at[line, id_column]}, but no "
-                "column says which of its sessions they are "
-                f"({listing((files[p] for p in own), 3)}). Add a column session_id with the files' "
-                "labels, or choose files with --match."
-            )
-        by_line[line] = own
-    return by_line
-
-
-def _by_position(
-    files: dict[Path, str], table: pd.DataFrame, columns: list[str], is_given: bool
-) -> tuple[str, dict[int, list[Path]]]:
-    if len(files) != len(table):
-        raise ValueError(
-            f"There are {len(files)} matrices but the participants table has {len(table)} rows, so "
-            "they cannot be in its order. Give the table that the stack was made from."
+    if differing := changing_sex(rows, id_column):
+        warnings.warn(
+            f"The rows of {listing(differing)} differ in sex, and are taken for one person's. If "
+            "they are different people, give them different ids.",
+            stacklevel=2,
         )
-    named = [
-        name for name in columns if is_given or (ID_HEADING.search(name) and table[name].is_unique)
-    ]
-    if not named or (table[named[0]] == "").any():
-        table["(row)"], named = [f"row {i + 1}" for i in range(len(table))], ["(row)"]
-    return named[0], {line: [path] for line, path in zip(table.index, files, strict=True)}
+    paths = {subject: by_line[line] for subject, line in kept.items()}
+    return Roster(paths, rows, group, left_out, description, id_column, visit)
+
+
+def _check_owners(
+    files: dict[Path, str], matching: Matching, chosen: Mapping[int, tuple[Path, ...]]
+) -> None:
+    """Refuse a file that two rows claim, and a row that stands for sessions that others do too."""
+    table, owners = matching.table, dict[Path, int]()
+    people = table[matching.id_column].map(id_key)
+    for line, paths in chosen.items():
+        for path in paths:
+            other = owners.setdefault(path, line)
+            if people[other] != people[line] or chosen[other] != paths:
+                raise ValueError(
+                    f"Lines {other} and {line} of the participants table both stand for "
+                    f"{files[path]}. Give each row its own visit or file, or choose rows "
+                    "with --where."
+                )
+    for line, own in matching.by_line.items():
+        is_shared = line not in chosen and own and tuple(own) == chosen.get(owners.get(own[0], -1))
+        if is_shared and len(set().union(*(sessions_in(files[path]) for path in own))) > 1:
+            raise ValueError(
+                f"The conditions keep some rows of subject {table.at[line, matching.id_column]}, "
+                "but no column says which of its sessions they are "
+                f"({listing((files[path] for path in own), 3)}). Name one with --visit, or choose "
+                "files with --match."
+            )
+
+
+def _scan_names(
+    table: pd.DataFrame, id_column: str, visit: str | None, lines: list[int]
+) -> pd.Series:
+    """The id and, if anyone has several of the `lines`, the visit or a number."""
+    names = table[id_column].copy()
+    if visit and names[lines].map(id_key).duplicated().any():
+        names += "_" + table[visit]
+    keys = names[lines].map(id_key)
+    repeated = keys[keys.duplicated(keep=False)]
+    for line, count in repeated.groupby(repeated).cumcount().items():
+        names[line] += f"_scan-{count + 1}"
+    return names
+
+
+def _unlisted(files: dict[Path, str], by_line: dict[int, list[Path]]) -> list[str]:
+    """The files without a row, but for those that are named like no subject's."""
+    used = set().union(*by_line.values())
+    unused = [name for path, name in files.items() if path not in used]
+    if not all(re.search(r"\d", files[path]) for path in used):
+        return unused
+    if others := [name for name in unused if not re.search(r"\d|sub-", name, re.I)]:
+        warnings.warn(
+            f"These files hold no id, and were passed over: {listing(others)}.", stacklevel=3
+        )
+    return [name for name in unused if name not in others]
 
 
 def _select_groups(
@@ -174,18 +172,3 @@ def _select_groups(
             "studied as a group. To leave it out, choose the others with --groups.",
             stacklevel=2,
         )
-
-
-def _by_owner(owners: dict[Path, Any]) -> dict[Any, list[Path]]:
-    paths = defaultdict(list)
-    for path, owner in owners.items():
-        paths[owner].append(path)
-    return dict(paths)
-
-
-def count_rows(wanted: Selection) -> int | None:
-    if wanted.participants is None:
-        return None
-    return len(
-        read_participants(wanted.participants, wanted.group or wanted.id_column, wanted.encoding)
-    )

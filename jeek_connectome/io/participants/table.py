@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +13,25 @@ from ...storage import reading
 from ...utils.checks import listing
 from ...utils.missing import without_missing_codes
 from ...utils.names import region_key
-from ..numbers import read_numbers, to_number
+from ..numbers import is_missing, read_numbers, to_number
 from ..tables import (
+    Row,
     column_key,
     find_column,
     find_header,
     first_full_row,
     frame_as_text,
+    heading_words,
+    only_sheet,
     read_sheets,
     to_frame,
 )
 
+_PERSON = re.compile(
+    r"(src)?(participant|subject|subj|sub|person|patient|proband|record)(id|key|code|number|no|nr)?"
+    r"|p?id|ptid|eid|rid|guid|sid"
+)
+_GUARD = re.compile(r"^'(?=\s*[-=+@'])")
 _COMPARISONS: dict[str, Any] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -32,21 +40,67 @@ _COMPARISONS: dict[str, Any] = {
 }
 
 
-def read_participants(source: Any, known_column: str | None, encoding: str | None) -> pd.DataFrame:
-    """The table as text, indexed by line. `known_column` helps to find the header below a title."""
+def read_participants(
+    source: Any, known: Sequence[str], encoding: str | None, sheets: Sequence[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """The table as text, indexed by line, under its name; or each of the `sheets` that it has.
+
+    The `known` columns help to find the sheet, and the header below a title.
+    """
     if isinstance(source, pd.DataFrame):
-        return frame_as_text(source)
+        return {"": frame_as_text(source)}
+    keys = set(map(column_key, known))
+    marks: list[Callable[[list[str]], bool]] = [
+        lambda header: not keys.isdisjoint(header),
+        lambda header: any(map(is_person_heading, header)),
+    ]
     with reading(Path(source)):
-        sheets = read_sheets(Path(source), encoding)
-        starts = [
-            find_header(rows, lambda keys: column_key(known_column) in keys) for rows in sheets
-        ]
-        found = [(rows, i) for rows, i in zip(sheets, starts, strict=True) if i is not None]
-        rows, start = found[0] if found else (sheets[0], first_full_row(sheets[0]))
-        table = to_frame(rows[start][1], rows[start + 1 :])
-        if table.empty:
-            raise ValueError("has a header but no rows.")
-        return table
+        book = read_sheets(Path(source), encoding)
+        chosen = [sheet for sheet in book if region_key(sheet.name) in map(region_key, sheets)]
+        if not chosen:
+            fitting = ([s for s in book if find_header(s.rows, m) is not None] for m in marks)
+            remedy = "Choose one, or several to be joined, with --sheet."
+            chosen = [only_sheet(next(filter(None, fitting), book[:1]), remedy)]
+        return {sheet.name: _as_table(sheet.rows, marks[0]) for sheet in chosen}
+
+
+def _as_table(rows: list[Row], is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
+    start = find_header(rows, is_header)
+    start = first_full_row(rows) if start is None else start
+    # An apostrophe keeps a spreadsheet from reading text as a formula, and is not part of it.
+    body = [(n, [_GUARD.sub("", cell) for cell in cells]) for n, cells in rows[start + 1 :]]
+    if (table := to_frame(rows[start][1], body)).empty:
+        raise ValueError("has a header but no rows.")
+    return table
+
+
+def is_person_heading(heading: str) -> bool:
+    return _PERSON.fullmatch("".join(heading_words(heading))) is not None
+
+
+def person_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in single_columns(table) if is_person_heading(name) and table[name].any()]
+
+
+def single_columns(table: pd.DataFrame) -> list[str]:
+    """The headings that do not repeat."""
+    return list(table.columns[~table.columns.duplicated(keep=False)])
+
+
+def without_codes(table: pd.DataFrame, codes: Sequence[Any], spared: Sequence[Any]) -> pd.DataFrame:
+    """With a blank for each declared code: in every column but the `spared`, or as COLUMN=CODE."""
+    table = table.copy()
+    for declared in codes:
+        name, _, code = str(declared).rpartition("=")
+        places = (
+            table.columns == find_column(table.columns, name)
+            if name
+            else ~table.columns.isin(spared)
+        )
+        for i in np.flatnonzero(places):
+            coded = [cell for cell in set(table.iloc[:, i]) if value_key(cell) == value_key(code)]
+            table.iloc[table.iloc[:, i].isin(coded).to_numpy(), i] = ""
+    return table
 
 
 def failed_filters(table: pd.DataFrame, where: Sequence[str]) -> pd.Series:
@@ -58,11 +112,11 @@ def failed_filters(table: pd.DataFrame, where: Sequence[str]) -> pd.Series:
 
 
 def _passes(table: pd.DataFrame, condition: str) -> pd.Series:
-    parts = re.fullmatch(r"\s*(.+?)\s*(<=|>=|!=|==?|<|>)\s*(.+?)\s*", condition)
-    if parts is None:
+    parts = re.fullmatch(r"\s*(.+?)\s*(<=|>=|!=|==?|<|>)\s*(.*?)\s*", condition)
+    if parts is None or (parts[2] in _COMPARISONS and not parts[3]):
         raise ValueError(
             f"Cannot read the condition {condition!r}. Write it as 'age<18', 'sex=F' or "
-            "'site!=A,B'."
+            "'site!=A,B'; 'sex=' keeps the rows that are blank."
         )
     cells, sign, value = table[find_column(table.columns, parts[1])], parts[2], parts[3]
     if sign in _COMPARISONS:
@@ -71,35 +125,38 @@ def _passes(table: pd.DataFrame, condition: str) -> pd.Series:
             raise ValueError(f"{condition!r} compares numbers, but {wrong[0]!r} is not one.")
         known = without_missing_codes(np.array(numbers[1:]), str(cells.name))
         return pd.Series(_COMPARISONS[sign](known, numbers[0]), index=cells.index)
-    chosen = is_among(cells, value.split(","))
+    values = [word.strip(" '\"") if word not in set(cells) else word for word in value.split(",")]
+    named = [word for word in values if word and (not is_missing(word) or word in set(cells))]
+    chosen = is_among(cells, named) | ((cells == "") & (len(named) < len(values)))
     return ~chosen & (cells != "") if sign == "!=" else chosen
 
 
 def is_among(cells: pd.Series, values: Sequence[Any]) -> pd.Series:
     """Which cells hold one of the values; a value that no cell holds is taken for a slip."""
-    keys = cells.map(_value_key)
-    if absent := [value for value in values if _value_key(value) not in set(keys)]:
+    keys = cells.map(value_key)
+    if absent := [value for value in values if value_key(value) not in set(keys)]:
         raise ValueError(
             f"Column {cells.name!r} has no value {listing(map(repr, absent))}. "
             f"It has {listing(sorted(set(cells) - {''}), 20)}."
         )
-    return keys.isin([_value_key(value) for value in values])
+    return keys.isin([value_key(value) for value in values])
 
 
 def name_groups(
     cells: pd.Series, names: Mapping[Any, str], chosen: Sequence[Any]
 ) -> tuple[pd.Series, list[Any]]:
     """Put names in place of codes, in a column and in a choice among its values."""
-    is_among(cells, list(names))
-    lookup = {_value_key(code): str(name) for code, name in names.items()}
+    present = set(cells.map(value_key))  # a table that `check` wrote has the names already
+    is_among(cells, [code for code, name in names.items() if value_key(name) not in present])
+    lookup = {value_key(code): str(name) for code, name in names.items()}
 
     def named(value: Any) -> Any:
-        return lookup.get(_value_key(value), value)
+        return lookup.get(value_key(value), value)
 
     return cells.map(named), list(map(named, chosen))
 
 
-def _value_key(value: Any) -> Any:
+def value_key(value: Any) -> Any:
     number = to_number(str(value).strip())
     return region_key(value) if number is None else number
 
@@ -112,10 +169,10 @@ def first_lines(table: pd.DataFrame, id_column: str, keys: Mapping[int, Any]) ->
         if (first := lines.setdefault(key, line)) == line:
             continue
         for column, (a, b) in table.loc[[first, line], compared].items():
-            if _value_key(a) != _value_key(b):
+            if value_key(a) != value_key(b):
                 raise ValueError(
                     f"Subject {table.at[line, id_column]} is on lines {first} and {line} of the "
                     f"participants table, with {column} {a!r} and {b!r}. Correct the table, choose "
-                    "rows with --where, or name each row's session in a column session_id."
+                    "rows with --where, or name the column of visits with --visit."
                 )
     return lines

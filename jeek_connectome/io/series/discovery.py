@@ -18,7 +18,8 @@ from .formats import SERIES_SUFFIXES
 _NOT_DATA = re.compile(
     r"desc-confounds|_confounds|^roi(_orderkey|_centerofmass)|^(participants|readme)"
     r"|_(xfm|events|motion|outliers|scans|sessions|qc|design|mixing|dseg|probseg|physio"
-    r"|mask|boldref|t1w)$|stat-coverage",
+    r"|mask|boldref|t1w)$|stat-coverage|^(scans|sessions|cog|labels|contrasts?)$"
+    r"|^(node_?(labels|names|coord)|design_?matrix|exchange_?blocks)",
     re.I,
 )
 _NAMED_SERIES = re.compile(
@@ -27,10 +28,11 @@ _NAMED_SERIES = re.compile(
 _NAMED_MATRIX = re.compile(
     r"^roicorrelation|^resultsroi_|_(relmat|conmat|matrix)\.|\.pconn\.", re.I
 )
+_INVERSE = "precision(?!.?(fmri|map))|inverse|inv_?cov"
 # Where a pipeline writes several kinds of matrix, the names of those that were not asked for.
 _OTHER_KINDS = {
-    "correlation": "covariance|fisher|partial",
-    "covariance": "correlation|fisher|partial",
+    "correlation": f"covariance|fisher|partial|{_INVERSE}",
+    "covariance": f"correlation|fisher|partial|{_INVERSE}",
     "fisher-z": "^(?!.*fisher)",
 }
 _REPEAT = re.compile(
@@ -80,6 +82,12 @@ def find_files(
         usable = [
             p for p in usable if not re.search(_OTHER_KINDS[matrices], p.name, re.I)
         ] or usable
+        if usable and all(re.search(_INVERSE, path.name, re.I) for path in usable):
+            raise ValueError(
+                f"By its name, {usable[0].name} holds a precision matrix, the inverse of a "
+                "covariance. Give the covariances or correlations themselves. If the name "
+                "misleads, name each row's file in a column, and give that with --files."
+            )
     else:
         usable = sorted(set(usable) - set(named))
     if not usable:
@@ -149,7 +157,7 @@ def without_repeats(name: str) -> str:
     return _VARIANT.sub("", _REPEAT.sub("", name))
 
 
-def check_one_variant(names: Sequence[str]) -> None:
+def check_one_variant(names: Sequence[str], allowed: Sequence[str] = ()) -> None:
     """Refuse files whose names show that they were processed in different ways."""
     found = [
         {
@@ -159,14 +167,15 @@ def check_one_variant(names: Sequence[str]) -> None:
         for name in names
     ]
     mixed = []
-    for key in sorted(set().union(*found)):
+    for key in sorted(set().union(*found) - set(allowed)):
         values = {file.get(key, f"no {key.rstrip('-_')}") for file in found}
         if len({value.lower() for value in values}) > 1:
             mixed.append(sorted(values, key=lambda value: (value.startswith("no "), value)))
     if mixed:
         raise ValueError(
             f"The files mix {'; and '.join(listing(values) for values in mixed)}, which must not "
-            f"be pooled. Choose one, as in {' '.join(f'--match {values[0]}' for values in mixed)}."
+            f"be pooled. Choose one, as in {' '.join(f'--match {values[0]}' for values in mixed)}. "
+            "To compare them, give each scan a row, and name its file for --files."
         )
 
 
@@ -229,7 +238,9 @@ def distinct_runs(files: dict[Path, str], subject: str) -> list[Path]:
     """One file for each of a subject's runs."""
 
     def plain(name: str) -> str:
-        return re.sub(r"[\W_]+", "_", re.sub(r"den-\w+?(?=_|$)", "", name.lower())).strip("_")
+        """Without what only the format adds."""
+        bare = re.sub(r"den-\w+?(?=_|$)|_(relmat|conmat|boldmap)$", "", name.lower())
+        return re.sub(r"[\W_]+", "_", bare).strip("_")
 
     if len({plain(_REPEAT.sub("", name)) for name in files.values()}) > 1:
         raise ValueError(

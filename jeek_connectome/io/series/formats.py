@@ -1,6 +1,8 @@
 """Read one file of numbers, in any supported format."""
 
+import math
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import nibabel as nib
 import numpy as np
 
 from ...storage import reading
+from ...utils.checks import Array
 from ..files import (
     CIFTI_SUFFIXES,
     MAX_FILE_BYTES,
@@ -17,34 +20,61 @@ from ..files import (
     check_shape,
     suffix,
 )
-from .matlab import pick_array, read_matlab
+from .matlab import read_matlab
 from .text import Grid, read_text_grid
+from .variables import is_label_name, pick_array, with_labels
 
 TEXT_SUFFIXES = (".1d", ".tsv", ".csv", ".txt", ".netts")
+_MOST_TO_READ = 2**24  # values
 
 
 def read_grid(path: Path, encoding: str | None = None, matrices: bool = False) -> Grid:
     """A 2-D array; if the file is to hold `matrices`, also a vector or a stack."""
     with reading(path):
-        check_file(path)
-        if suffix(path) in TEXT_SUFFIXES:
+        limit = MAX_IMAGE_BYTES if matrices else MAX_FILE_BYTES
+        check_file(path, limit)
+        kind = suffix(path) if suffix(path) in SERIES_SUFFIXES else _format_of_content(path)
+        if kind in TEXT_SUFFIXES:
             return read_text_grid(path, encoding, matrices)
-        if suffix(path) in CIFTI_SUFFIXES:
+        if kind in CIFTI_SUFFIXES:
             return _read_cifti(path)
-        if suffix(path) == ".mat":
+        if kind == ".mat":
             return read_matlab(path, matrices)
-        if suffix(path) == ".npy":
+        if kind == ".npy":
             with path.open("rb") as file:
-                return _read_array(file, matrices)
-        check_archive(path)
+                return Grid(_read_array(file, matrices, path))
+        check_archive(path, limit)
         with zipfile.ZipFile(path) as archive:
-            name = pick_array([name.removesuffix(".npy") for name in archive.namelist()], matrices)
+            names = [name.removesuffix(".npy") for name in archive.namelist()]
+            labels = {
+                n: _read_labels(archive, n) for n in names if is_label_name(n) and len(names) > 1
+            }
+            name = pick_array([name for name in names if name not in labels], matrices)
             with archive.open(f"{name}.npy") as file:
-                return _read_array(file, matrices)
+                return with_labels(_read_array(file, matrices), labels)
 
 
-def _read_array(file: Any, matrices: bool) -> Grid:
-    """Read NumPy's format after checking its header, and never through pickle."""
+def _format_of_content(path: Path) -> str:
+    """For a file that the user named, whose extension says nothing."""
+    with path.open("rb") as file:
+        start = file.read(6)
+    return {b"\x93NUMPY": ".npy", b"MATLAB": ".mat"}.get(
+        start, ".npz" if start[:4] == b"PK\3\4" else ".txt"
+    )
+
+
+def _read_labels(archive: zipfile.ZipFile, name: str) -> Any:
+    """None for pickled objects, which are never loaded."""
+    with archive.open(f"{name}.npy") as file, suppress(ValueError):
+        return np.lib.format.read_array(file, allow_pickle=False)
+    return None
+
+
+def _read_array(file: Any, matrices: bool, path: Path | None = None) -> Array:
+    """Read NumPy's format after checking its header, and never through pickle.
+
+    A large stack in a file of its own, at `path`, is mapped and read a matrix at a time.
+    """
     version = np.lib.format.read_magic(file)
     old = version == (1, 0)
     read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
@@ -56,10 +86,14 @@ def _read_array(file: Any, matrices: bool) -> Grid:
         raise ValueError(
             f"holds {dtype} values of shape {shape}, not a 2-D array of real numbers.{hint}"
         )
-    check_shape(shape, MAX_IMAGE_BYTES if matrices else MAX_FILE_BYTES)
+    is_mapped = matrices and path is not None and math.prod(shape) > _MOST_TO_READ
+    if not is_mapped:
+        check_shape(shape, MAX_IMAGE_BYTES if matrices else MAX_FILE_BYTES)
     file.seek(0)
     try:
-        return Grid(np.lib.format.read_array(file, allow_pickle=False).astype(float, copy=False))
+        if is_mapped:
+            return np.asarray(np.load(str(path), mmap_mode="r"))
+        return np.lib.format.read_array(file, allow_pickle=False).astype(float, copy=False)
     except ValueError as error:
         raise ValueError("is cut short. Write or download it again.") from error
 

@@ -33,6 +33,7 @@ class Outline(NamedTuple):
 
     rows: Axis
     columns: Axis
+    is_indented: bool = False
 
 
 def outline(grid: Grid) -> Outline:
@@ -41,7 +42,11 @@ def outline(grid: Grid) -> Outline:
         return Axis(len(blank), (names and tuple(names)) or None, filled, blank)
 
     missing = np.isnan(grid.values)
-    return Outline(axis(missing.all(axis=1), grid.rows), axis(missing.all(axis=0), grid.columns))
+    return Outline(
+        axis(missing.all(axis=1), grid.rows),
+        axis(missing.all(axis=0), grid.columns),
+        grid.is_indented,
+    )
 
 
 def _numbers(names: Names) -> list[int] | None:
@@ -137,6 +142,15 @@ class Layout:
         if regions is None:
             return self._by_position(file)
         names = np.array(axis.names, dtype=object)
+        if (
+            atlas.is_anonymous
+            and not (atlas.aliases or self.counts_from_zero)
+            and regions.max() < len(atlas) - 1
+        ):
+            raise ValueError(
+                "lacks the first or the last region, so its header may count from 0 or from 1. "
+                "Keep an absent region as an empty column."
+            )
         regions = np.where((names == "") & axis.blank, -1, regions)
         if (regions == -2).any():
             raise ValueError(
@@ -206,9 +220,8 @@ def decide_layout(files: list[Outline], atlas: Atlas | None, orientation: str) -
     """One layout for the whole cohort. Without an atlas, the regions are the files' own."""
     # Where every file starts each row with a separator, the first column is no region, nor a frame.
     has_margin = all(file.columns.blank[0] and file.columns.names is None for file in files)
-    margin = int(
-        has_margin and (atlas is None or min(f.columns.length for f in files) > len(atlas))
-    )
+    is_wider = all(f.columns.length > len(atlas) if atlas else f.is_indented for f in files)
+    margin = int(has_margin and is_wider)
     merged = atlas and merged_hemispheres(atlas)
     if merged and all(len(merged) in (f.rows.length, f.columns.length) for f in files):
         atlas = merged
@@ -221,6 +234,10 @@ def decide_layout(files: list[Outline], atlas: Atlas | None, orientation: str) -
     from_zero = any("0" in names for names in {axis.names for axis in axes} if names)
     if atlas is None:
         atlas = _atlas_of_files([axis.length - margin for axis in axes], headers, from_zero)
+    from_zero |= list(atlas.aliases[:1]) == ["0"]
+    counts = [a.names for a in axes if a.names and is_count(a.names) and a.length == len(atlas)]
+    if counts and not atlas.aliases and (from_zero or atlas.is_anonymous):
+        atlas = replace(atlas, aliases=list(min(counts)))  # for later files that lack the first
     plain = Layout(atlas, in_rows, None, from_zero)
     foreign = [
         names

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -13,24 +12,11 @@ from scipy.io.matlab import matfile_version, whosmat
 from ...utils.checks import listing
 from ..files import MAX_FILE_BYTES, MAX_IMAGE_BYTES, check_shape
 from .text import Grid
+from .variables import is_label_name, pick_array, with_labels
 
-_SERIES = ("roisignals", "timeseries", "time_series", "series", "ts", "data")
-_MATRICES = ("z", "roicorrelation", "matrices", "matrix", "mat", "connectivity", "fc", "data")
 _CONN_NUISANCE = re.compile(
     r"(grey|gray|white) ?matter|csf|effect of .*|realignment|scrubbing|qc_.*", re.I
 )
-
-
-def pick_array(names: list[str], matrices: bool) -> str:
-    """The only array of a file, or the one with a usual name."""
-    wanted = _MATRICES if matrices else _SERIES
-    usual = [name for key in wanted for name in names if name.lower() == key]
-    if len(names) != 1 and not usual:
-        raise ValueError(
-            f"holds {len(names)} arrays ({listing(names)}). Keep one, or name it "
-            f"{'matrices' if matrices else 'timeseries'!r}."
-        )
-    return (usual or names)[0]
 
 
 def read_matlab(path: Path, matrices: bool) -> Grid:
@@ -42,7 +28,7 @@ def read_matlab(path: Path, matrices: bool) -> Grid:
         for name, value in variables.items()
         if isinstance(value, np.ndarray)
         and value.dtype.kind in "fiuc"
-        and (matrices or value.ndim > 1)
+        and (value.ndim > 1 or (matrices and not is_label_name(name)))
     }
     name = pick_array(list(arrays), matrices)
     values, names = arrays[name], None
@@ -54,7 +40,9 @@ def read_matlab(path: Path, matrices: bool) -> Grid:
         raise ValueError(
             f"holds an array of shape {values.shape}. For connectivity matrices, use --matrices."
         )
-    return Grid(values.astype(float), names)
+    return (
+        Grid(values.astype(float), names) if names else with_labels(values.astype(float), variables)
+    )
 
 
 def _variables(path: Path, limit: int) -> dict[str, Any]:
@@ -81,9 +69,20 @@ def _without_source(name: str) -> str:
 
 def _conn_series(variables: dict[str, Any]) -> Grid:
     """The largest set of regions, without tissue signals and frames outside the condition."""
-    sources = defaultdict(list)
-    for name, signal in zip(variables["names"], variables["data"], strict=True):
-        if not _CONN_NUISANCE.fullmatch(name):
+    sources, covariates = defaultdict(list), []
+    # A first-level covariate, whatever the user called it, has no place in the brain.
+    places = variables.get("xyz", [])
+    is_placed = [bool(np.isfinite(np.asarray(xyz, float)).any()) for xyz in places]
+    if len(is_placed) != len(variables["names"]) or not any(is_placed):
+        is_placed = [True] * len(variables["names"])
+    for name, signal, has_place in zip(
+        variables["names"], variables["data"], is_placed, strict=True
+    ):
+        if _CONN_NUISANCE.fullmatch(name):
+            continue
+        if not has_place and "." not in name:
+            covariates.append(name)
+        else:
             first = np.reshape(signal, (len(signal), -1))[:, 0]
             sources[name.split(".")[0] if "." in name else ""].append(
                 (_without_source(name), first)
@@ -91,14 +90,17 @@ def _conn_series(variables: dict[str, Any]) -> Grid:
     source = max(sources, key=lambda name: len(sources[name]), default=None)
     if source is None:
         raise ValueError("is a file of CONN's with no regions, only tissue signals.")
+    notes = []
     if others := sorted(sources.keys() - {source}):
-        warnings.warn(
-            f"Of CONN's sets of regions, {source!r} was read and not {listing(map(repr, others))}.",
-            stacklevel=2,
-        )
+        notes += [
+            f"has several of CONN's sets of regions; {source!r} was read and not "
+            f"{listing(map(repr, others))}."
+        ]
+    if covariates:
+        notes += [f"has signals without coordinates, which are not regions: {listing(covariates)}."]
     names, signals = zip(*sources[source], strict=True)
     values = np.column_stack(signals).astype(float)
     if (weights := variables.get("conditionweights")) is not None and len(weights):
         inside = np.ravel(weights[0] if isinstance(weights, list) else weights) > 0
         values = values[inside] if len(inside) == len(values) else values
-    return Grid(values, list(names))
+    return Grid(values, list(names), notes=tuple(notes))

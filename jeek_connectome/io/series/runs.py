@@ -19,6 +19,9 @@ from .formats import read_grid
 from .images import Extractor
 from .layout import Axis, Outline, arrange, outline
 
+# Raised whenever a file would be read differently, so that older records are passed over.
+_RECORD_VERSION = 2
+
 
 @dataclass(frozen=True)
 class Inspection:
@@ -30,6 +33,7 @@ class Inspection:
     error: str = ""
     faults: tuple[str, str] = ("", "")  # if regions are its columns, and if they are its rows
     fingerprint: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def inspect_files(
@@ -62,7 +66,7 @@ def _inspect(
         record = (
             None
             if work_dir is None or keep
-            else work_dir / f"{digest((stamp(stored), encoding))}.json"
+            else work_dir / f"{digest((_RECORD_VERSION, stamp(stored), encoding))}.json"
         )
         if record and (found := _recalled(record)):
             return found
@@ -80,39 +84,42 @@ def _inspect(
             np.save(draft, grid.values)
     faults = (_fault(grid.values, path), _fault(grid.values.T, path))
     found = Inspection(
-        stored, outline(grid), grid.values if keep else None, "", faults, fingerprint(grid.values)
+        stored,
+        outline(grid),
+        grid.values if keep else None,
+        "",
+        faults,
+        fingerprint(grid.values),
+        grid.notes,
     )
     if record:
-        _remember(found, record)
+        _remember(found, outline(grid), record)
     return found
 
 
-def _remember(found: Inspection, record: Path) -> None:
+def _remember(found: Inspection, shape: Outline, record: Path) -> None:
     axes = [
         [axis.length, axis.names, axis.filled, np.flatnonzero(axis.blank).tolist()]
-        for axis in found.outline or ()
+        for axis in (shape.rows, shape.columns)
     ]
+    facts = [found.faults, found.fingerprint, found.notes]
     with replacing(record) as draft:
-        draft.write_text(json.dumps([str(found.stored), axes, found.faults, found.fingerprint]))
+        draft.write_text(json.dumps([str(found.stored), axes, shape.is_indented, *facts]))
 
 
 def _recalled(record: Path) -> Inspection | None:
     """An earlier run's first reading of the same file, if all of it is still there."""
     try:
-        stored, axes, faults, mark = json.loads(record.read_text())
-    except (OSError, ValueError):
+        stored, axes, is_indented, faults, mark, notes = json.loads(record.read_text())
+        np.load(stored, mmap_mode="r")
+    except (OSError, ValueError, EOFError):
         return None
-    shape = Outline(
-        *(
-            Axis(n, names and tuple(names), filled, np.isin(range(n), blank))
-            for n, names, filled, blank in axes
-        )
+    rows, columns = (
+        Axis(n, names and tuple(names), filled, np.isin(range(n), blank))
+        for n, names, filled, blank in axes
     )
-    return (
-        Inspection(Path(stored), shape, None, "", tuple(faults), mark)
-        if Path(stored).exists()
-        else None
-    )
+    shape = Outline(rows, columns, is_indented)
+    return Inspection(Path(stored), shape, None, "", tuple(faults), mark, tuple(notes))
 
 
 def flagged_frames(outliers: Path, n_frames: int) -> Array | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...utils.checks import Array
-from ..files import read_text
+from ..files import decode, read_bytes
 from ..numbers import MISSING, thousands_mark, to_number
 from ..tables import Row, column_key, find_delimiter, is_remark, split_cells, split_hint
 from .digits import parse_lines
@@ -24,10 +24,29 @@ class Grid(NamedTuple):
     values: Array
     columns: list[str] | None = None
     rows: list[str] | None = None
+    corner: str = ""  # the heading over the rows' names
+    is_indented: bool = False  # a separator starts the rows, so the first column may be none
+    notes: tuple[str, ...] = ()  # what was assumed, each to follow the file's name
 
 
 def read_text_grid(path: Path, encoding: str | None = None, matrices: bool = False) -> Grid:
-    text, hint = split_hint(read_text(path, encoding))
+    text, notes = decode(read_bytes(path), encoding)
+    grid = _parse_text(text, matrices)
+    return (_without_margins(grid) if matrices else grid)._replace(notes=notes)
+
+
+def _without_margins(grid: Grid) -> Grid:
+    """A matrix that a separator at either end of each line has made wider than square."""
+    values = grid.values
+    if values.ndim == 2 and grid.columns is None:
+        values = values[:, 1:] if grid.is_indented and values.shape[1] > len(values) else values
+        if values.shape[1] == len(values) + 1 and np.isnan(values[:, -1]).all():
+            values = values[:, :-1]
+    return grid._replace(values=values)
+
+
+def _parse_text(text: str, matrices: bool) -> Grid:
+    text, hint = split_hint(text)
     lines = _without_afni_columns(text.split("\n"))
     delimiter = hint or find_delimiter(lines[:12]) or find_delimiter(lines[:3])
     start = next((i for i, line in enumerate(lines) if _is_data(line, delimiter)), None)
@@ -44,21 +63,31 @@ def read_text_grid(path: Path, encoding: str | None = None, matrices: bool = Fal
     header = _header(lines[:start], delimiter, values.shape[1] + (rows is not None))
     if header is None and corner is not None and _is_numbering(values[0], values[1:]):
         header, values, rows = [corner, *_as_names(values[0])], values[1:], rows and rows[1:]
-    return _split_names(values, header, rows)
+    grid = _split_names(values, header, rows)
+    is_indented = bool(delimiter) and lines[start].lstrip(" ").startswith(str(delimiter))
+    return grid._replace(is_indented=is_indented and bool(np.isnan(grid.values[:, 0]).all()))
 
 
 def _without_afni_columns(lines: list[str]) -> list[str]:
     """From 3dROIstats' output, the regions' means alone."""
-    if not re.match(r"File\s+Sub-brick\s", lines[0]):
+    if re.match(r"File\s+Sub-brick\s", lines[0]):
+        n_labels = 2
+    elif re.match(r"name\s+(NZ)?Mean_", lines[0]):  # -1DRformat
+        n_labels = 1
+    elif re.match(r"#File\s+Sub-brick", lines[0]):  # -1Dformat, with labels as remarks between
+        heading = re.sub(r"#File\s+Sub-brick[\s#]*", "", "\n".join(lines[:2]))
+        n_labels, lines = 0, [heading.split("\n")[0], *(x for x in lines[2:] if not is_remark(x))]
+    else:
         return lines
-    header = lines[0].split()[2:]
+    header = lines[0].split()[n_labels:]
     prefix = next((p for p in ("Mean_", "NZMean_") if any(h.startswith(p) for h in header)), None)
     if prefix is None:
         raise ValueError("is from 3dROIstats, but holds no means. Write it without -nomeanout.")
     kept = [i for i, name in enumerate(header) if name.startswith(prefix)]
     names = [re.sub(r"^(?=\d+$)", "#", header[i].removeprefix(prefix)) for i in kept]
     rows = [
-        line.split("\t", 2)[-1].split() if "\t" in line else line.split()[2:] for line in lines[1:]
+        line.split("\t", n_labels)[-1].split() if "\t" in line else line.split()[n_labels:]
+        for line in lines[1:]
     ]
     # A line of another length stays as it is, to be named as ragged.
     rows = [[cells[i] for i in kept] if len(cells) == len(header) else cells for cells in rows]
@@ -184,7 +213,7 @@ def _header(lines: list[str], delimiter: str | None, width: int) -> list[str] | 
 
 
 def _is_numbering(line: Array, rest: Array) -> bool:
-    """Whether a first row or column counts or codes the others, rather than holding signal."""
+    """Whether a line counts or codes the columns of `rest`, rather than holding signal."""
     known = line[1:] if np.isnan(line[0]) else line
     if np.isnan(known[-1:]).any():
         known = known[:-1]
@@ -193,7 +222,12 @@ def _is_numbering(line: Array, rest: Array) -> bool:
     if len(known) > 2 and known[0] <= 1 and (np.diff(known) == 1).all():
         return True
     distinct = len(np.unique(known[1:])) == len(known) - 1 and len(np.unique(known)) > 1
-    return distinct and bool((np.abs(rest - np.rint(rest)) > 0).any())
+    if distinct and (np.abs(rest - np.rint(rest)) > 0).any():
+        return True
+    # Among whole numbers, codes show by rising, and by lying far from the signal that they head.
+    if len(known) < 6 or len(known) != rest.shape[1] or (np.diff(known) <= 0).any():
+        return False
+    return bool(np.mean(np.abs(known - rest.mean(axis=0)) > 8 * rest.std(axis=0)) > 0.5)
 
 
 def _is_clock(column: Array) -> bool:
@@ -207,6 +241,7 @@ def _as_names(numbers: Array) -> list[str]:
 
 def _split_names(values: Array, header: list[str] | None, rows: list[str] | None) -> Grid:
     """Take a numeric header, an index column and empty padding off the values."""
+    corner = ""
     if header is None and _is_numbering(values[0], values[1:]):
         header, values = _as_names(values[0]), values[1:]
         header, rows = (["", *header], rows[1:]) if rows else (header, None)
@@ -214,14 +249,14 @@ def _split_names(values: Array, header: list[str] | None, rows: list[str] | None
         while not header[-1] and np.isnan(values[:, -1]).all():
             header, values = header[:-1], values[:, :-1]
         if len(header) > values.shape[1]:
-            header = header[1:]
+            corner, *header = header
     if not values.size:
         raise ValueError("has a header but no data. Write it again.")
     first = values[:, 0]
-    counts = _is_numbering(first, values[:, 1:]) or _is_clock(first)
+    counts = _is_numbering(first, values[:, 1:].T) or _is_clock(first)
     if header is not None and len(header) < values.shape[1]:
         if np.isnan(values[:, -1]).all() and not counts:
-            return Grid(values[:, :-1], header, rows)
+            return Grid(values[:, :-1], header, rows, corner)
         if not counts:
             raise ValueError(
                 f"has {len(header)} names but {values.shape[1]} columns. Correct the header."
@@ -229,5 +264,6 @@ def _split_names(values: Array, header: list[str] | None, rows: list[str] | None
         header = ["", *header]
     if (rows is None and counts) or (header and _INDEX_HEADINGS.fullmatch(column_key(header[0]))):
         rows = rows or (_as_names(first) if counts else None)
+        corner = corner or (header[0] if header else "")
         values, header = values[:, 1:], header and header[1:]
-    return Grid(values, header, rows)
+    return Grid(values, header, rows, corner)

@@ -1,0 +1,225 @@
+"""Say what a study would read and test, and everything that would stop it."""
+
+import shlex
+import warnings
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..connectomes.container import Connectomes
+from ..connectomes.pooling import check_region_order
+from ..design.balance import warn_if_confounded
+from ..design.confounds import confound_table
+from ..design.term import term_columns
+from ..inference.remarks import describe_model, design_remarks
+from ..inference.scope import choose_scope, count_relabellings, why_untestable
+from ..io.cohort import Cohort
+from ..io.participants.joining import read_tables
+from ..io.participants.matching import id_key
+from ..io.participants.table import failed_filters
+from ..io.scan_table import scan_table
+from ..io.tables import find_column
+from ..networks.fitting import knowledge_weights
+from ..report.numbers import count
+from ..results.terms import question
+from ..results.tsv import write_tsv
+from ..storage import replacing
+from ..study.plan import Plan, Request, make_plan
+from ..study.question import NO_QUESTION
+from ..study.scans import check_scans
+from ..study.summary import describe_cohort
+from ..utils.checks import listing
+from ..utils.notes import noting
+from .options import make_classifier, read_atlas, read_cohort, study_options
+
+Value = TypeVar("Value")
+# The flags that a table of scans makes needless.
+_SETTLED = "participants files id visit sheet missing match group groups group-names where out"
+_SETTLED += " skip-bad in-table-order overwrite"
+_FALLBACKS: list[dict[str, Any]] = [
+    {},
+    {"skip_bad": True},
+    {"groups": None, "group_names": [], "missing": None},
+]
+
+
+class Problems(list[str]):
+    def attempt(self, step: Callable[[], Value]) -> Value | None:
+        """What the step gives; or None, with its error listed."""
+        try:
+            return step()
+        except ValueError as error:
+            self.append(str(error))
+            return None
+
+    def passes(self, step: Callable[[], Any]) -> bool:
+        count = len(self)
+        self.attempt(step)
+        return len(self) == count
+
+
+def check(args: Namespace) -> None:
+    """Each step goes on without what failed before it, so that one run shows every problem."""
+    problems, lines = Problems(), []
+    if not (args.group or args.test):
+        problems.append(NO_QUESTION)
+    with warnings.catch_warnings(action="ignore"), noting() as notes:
+        if cohort := _read(args, problems):
+            lines = list(_understood(cohort, args, problems))
+    print(*lines, sep="\n")
+    _print_list("Assumed or noticed", notes)
+    _print_list("Problems", list(dict.fromkeys(problems)))
+    if problems:
+        raise ValueError(f"The study cannot run yet, for {count(len(set(problems)), 'problem')}.")
+    print("\nNothing stands in the way of the study.")
+
+
+def _print_list(title: str, items: list[str]) -> None:
+    if items:
+        print(f"\n{title}:", *(f"- {item}" for item in items), sep="\n")
+
+
+def _read(args: Namespace, problems: Problems) -> Cohort | None:
+    """Read the cohort. `args` loses the atlas, the columns and the conditions that stop that."""
+    if not problems.passes(partial(read_atlas, args)):
+        args.atlas = args.atlas_labels = args.atlas_volume = None
+    known = [name for name in (args.group, args.id_column, args.files) if name]
+    options = {name: getattr(args, name) for name in ("id_column", "visit", "encoding")}
+    table = problems.attempt(
+        partial(read_tables, args.participants, known, sheets=args.sheet or (), **options)
+    )
+    if table is None or (cohort := problems.attempt(partial(read_cohort, args))):
+        return None if table is None else cohort
+    if args.group and not problems.passes(partial(find_column, table.columns, args.group)):
+        args.group, args.groups, args.group_names = None, None, []
+    args.where = [w for w in args.where if problems.passes(partial(failed_filters, table, [w]))]
+    for fallback in _FALLBACKS:
+        vars(args).update(fallback)
+        if cohort := problems.attempt(partial(read_cohort, args)):
+            return cohort
+    _drop_bad_columns(args, table, problems)
+    return None
+
+
+def _drop_bad_columns(args: Namespace, table: pd.DataFrame, problems: Problems) -> None:
+    def exists(name: str) -> bool:
+        return problems.passes(partial(find_column, table.columns, name))
+
+    def adjusts(name: str) -> bool:
+        column = table[[find_column(table.columns, name)]]
+        return problems.passes(partial(confound_table, column, None, len(table), warn=False))
+
+    args.categorical = [list(filter(exists, names)) for names in args.categorical]
+    coded = {find_column(table.columns, name) for names in args.categorical for name in names}
+    args.confounds = [
+        [n for n in filter(exists, names) if find_column(table.columns, n) in coded or adjusts(n)]
+        for names in args.confounds
+    ]
+    for role in ("site", "family", "motion"):
+        if getattr(args, role) and not exists(getattr(args, role)):
+            setattr(args, role, None)
+    if args.test and not problems.passes(partial(term_columns, table.columns, args.test)):
+        args.test = None
+
+
+def _understood(cohort: Cohort, args: Namespace, problems: Problems) -> Iterator[str]:
+    _drop_bad_columns(args, cohort.participants, problems)
+    request = Request(**study_options(args))
+    estimator = problems.attempt(partial(make_classifier, args, cohort.atlas))
+    plan = None
+    if args.group or args.test:
+        plan = problems.attempt(partial(make_plan, cohort, estimator, request))
+    connectomes = Connectomes(
+        cohort.series, cohort.atlas, smoothing=False, ids=cohort.ids, **request.storage
+    )
+    check_region_order(connectomes)
+    check_scans(connectomes)
+    yield from _about_scans(cohort, connectomes)
+    if plan:
+        studied = connectomes[np.isin(cohort.ids, plan.question.cohort.ids)]
+        yield from _about_the_model(plan, studied)
+        groups = plan.question.model.design.classes
+        problems.attempt(partial(knowledge_weights, plan.predictor.knowledge, cohort.atlas, groups))
+    table, headings = scan_table(cohort, connectomes.n_samples, connectomes.observed)
+    if path := problems.attempt(partial(_write, table, args.out, args.overwrite)):
+        yield f"\nEach scan is a row of {path}. To study that table, edited or not:"
+        yield f"  {_command(args, path, headings, cohort)}"
+
+
+def _about_scans(cohort: Cohort, connectomes: Connectomes) -> Iterator[str]:
+    scans, frames = (
+        cohort.participants if cohort.scans is None else cohort.scans,
+        connectomes.n_samples,
+    )
+    n_people = scans["person"].map(id_key).nunique()
+    yield f"People:   {n_people:,}, with {count(len(cohort), 'scan')}"
+    for title, values in (("Groups", cohort.groups), ("Visits", scans["visit"])):
+        if values is not None and any(values):
+            sizes = pd.Series(values).value_counts().sort_index().items()
+            yield f"{title}:   {listing((f'{name} ({n} scans)' for name, n in sizes), 12)}"
+    atlas = cohort.atlas
+    yield f"Regions:  {len(atlas)} (atlas {atlas.name}): {listing(atlas.names, 3)}"
+    yield f"Frames:   {frames.min():.0f} to {frames.max():.0f} (median {np.median(frames):.0f})"
+    yield "Matched:  by {by}, so that {subject} is {file}".format(**cohort.matching or {})
+    reasons = defaultdict(list)
+    for subject, reason in cohort.excluded.items():
+        reasons[reason].append(subject)
+    for reason, subjects in reasons.items():
+        yield f"Left out: {len(subjects)} ({reason}): {listing(subjects, 4)}"
+
+
+def _about_the_model(plan: Plan, connectomes: Connectomes) -> Iterator[str]:
+    model, tests = plan.question.model, plan.tests
+    warn_if_confounded(model, connectomes.n_samples, connectomes.observed, tests.level)
+    scope = choose_scope(connectomes, model, tests)
+    untestable = why_untestable(scope, count_relabellings(scope, bool(tests.side)))
+    summary = describe_model(scope, connectomes.atlas)
+    summary["untestable"] = untestable
+    for remark in design_remarks(summary, model, tests):
+        warnings.warn(remark, stacklevel=2)
+    yield f"Question: {question(describe_cohort(plan.question))}"
+    yield f"Model:    {'; '.join(summary['columns']['term'] + summary['columns']['confounds'])}"
+    for own in summary["tested_contrasts"]:
+        where = f"{own['level']} {own['n_people']} {own['unit']} ({count(own['n_scans'], 'scan')})"
+        yield f"Contrast: {own['name']}, {'which cannot be tested' if own['untestable'] else where}"
+    if plan.protocol:
+        yield f"Folds:    {len(plan.protocol.folds(model.design))}, for the prediction"
+
+
+def _write(table: pd.DataFrame, out: Path | None, overwrite: bool) -> Path:
+    """A table that differs from ours may have been edited, and is not replaced unasked."""
+    path = out if out and out.suffix.lower() == ".tsv" else (out or Path()) / "scans.tsv"
+    with replacing(path) as draft:
+        write_tsv(table, draft)
+        if path.exists() and not overwrite and path.read_bytes() != draft.read_bytes():
+            raise ValueError(
+                f"{path} exists and differs, so the table of scans was not written. Choose another "
+                "--out, or use --overwrite."
+            )
+    return path
+
+
+def _command(args: Namespace, path: Path, headings: dict[str, str], cohort: Cohort) -> str:
+    """The user's own, with the table in place of the flags that it has settled."""
+    words, size = args.words[1:], len(args.series)
+    starts = [i for i in range(len(words)) if words[i : i + size] == args.series]
+    # A flag's value can be spelled like a folder, as in: cc200 --atlas cc200.
+    start = min(starts, key=lambda i: i > 0 and words[i - 1].startswith("--"))
+    kept, is_settled = [], False
+    for word in words[:start] + words[start + size :]:
+        if word.startswith("--"):
+            is_settled = word[2:].partition("=")[0] in _SETTLED.split()
+        if not is_settled:
+            kept.append(word)
+    table = ["--participants", str(path), "--files", headings["file"], "--id", headings["person"]]
+    # A term names the user's own columns.
+    for role, column in (("visit", cohort.visit), ("group", cohort.group_column)):
+        table += [f"--{role}", column if args.test else headings[role]] if column else []
+    out = args.out if args.out and args.out != path else "results"
+    return shlex.join(["jeek-connectome", "run", *args.series, *table, *kept, "--out", str(out)])

@@ -1,0 +1,65 @@
+"""Read the names of a vector's edges, such as "PCC__mPFC" or "edge12"."""
+
+import os
+import re
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..utils.checks import Array
+
+_BETWEEN = re.compile(r"[\W_]+(?:to|x|vs|and|with)[\W_]+|[\W_]+", re.I)
+
+
+class NamedEdges(NamedTuple):
+    regions: list[str]
+    first: Array
+    second: Array
+
+    def matrix(self, vector: Array) -> Array:
+        matrix = np.zeros((len(self.regions),) * 2)
+        matrix[self.second, self.first] = vector
+        matrix[self.first, self.second] = vector
+        return matrix
+
+
+@lru_cache(maxsize=2)
+def named_edges(names: tuple[str, ...]) -> NamedEdges | None:
+    """None unless the names split into every pair of some regions."""
+    shared = re.match(r"(.*[\W_])?", os.path.commonprefix(names))  # noqa: RUF071
+    for start in dict.fromkeys([0, len(shared[0]) if shared else 0]):
+        pairs = _split([name[start:].strip("()[] ").replace("'", "") for name in names])
+        regions = _in_order(pairs)
+        n_pairs = len({frozenset(pair) for pair in pairs if pair[0] != pair[1]})
+        if len(set(pairs)) == len(names) and 0 < 2 * n_pairs == len(regions) * (len(regions) - 1):
+            places = {region: i for i, region in enumerate(regions)}
+            return NamedEdges(regions, *np.array([[places[a], places[b]] for a, b in pairs]).T)
+    return None
+
+
+def _split(names: list[str]) -> list[tuple[str, str]]:
+    """A region's own name may hold the separator, but it recurs as no piece of it does."""
+    options = [[(n[: m.start()], n[m.end() :]) for m in _BETWEEN.finditer(n)] for n in names]
+    uses = Counter(part for own in options for pair in own for part in pair)
+    return [max(own, key=lambda pair: min(uses[pair[0]], uses[pair[1]])) for own in options if own]
+
+
+def _in_order(pairs: list[tuple[str, str]]) -> list[str]:
+    """By number, or else as either triangle would list them."""
+    regions = list(dict.fromkeys(region for pair in pairs for region in pair))
+    if all(map(str.isdecimal, regions)):
+        return sorted(regions, key=int)
+    if len(pairs) > 1 and pairs[0][0] not in pairs[1] and len(regions) > 1:
+        regions[:2] = regions[1], regions[0]
+    return regions
+
+
+@lru_cache(maxsize=2)
+def numbered_order(names: tuple[str, ...]) -> Array | None:
+    """The order of names that differ only in one number, or None if they are something else."""
+    numbers = [re.findall(r"\d+", name) for name in names]
+    if len({re.sub(r"\d+", "0", name) for name in names}) > 1 or len(numbers[0]) != 1:
+        return None
+    return np.argsort([int(own[0]) for own in numbers], kind="stable")

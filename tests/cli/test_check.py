@@ -1,0 +1,91 @@
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jeek_connectome import Connectomes, load_results
+from jeek_connectome.cli import main
+from jeek_connectome.study.scans import check_scans
+
+QUICK = ["--permutations", "19", "--resamples", "0", "--cv", "none", "--jobs", "1"]
+
+
+def given_back(arguments, folder, capsys):
+    """The results of a study, and of the command that `check` prints for it."""
+    assert main(["check", *arguments, "--out", str(folder / "again")]) == 0
+    (command,) = (x for x in capsys.readouterr().out.splitlines() if "jeek-connectome run" in x)
+    assert main(shlex.split(command)[1:]) == 0
+    assert main(["run", *arguments, "--out", str(folder / "first")]) == 0
+    return load_results(folder / "first"), load_results(folder / "again")
+
+
+def assert_same_study(first, again):
+    for name in ("subjects", "direct_edges", "total_edges"):
+        pd.testing.assert_frame_equal(first.tables[name], again.tables[name])
+
+
+def test_check_shows_the_study_and_its_table_reproduces_it(on_disk, tmp_path, capsys, no_figures):
+    arguments = [*on_disk[1:8], "--where", "age<35", "--confounds", "age", "--site", "site", *QUICK]
+    assert main(["check", *arguments, "--out", str(tmp_path / "mine.tsv")]) == 0
+    said, table = capsys.readouterr().out, pd.read_csv(tmp_path / "mine.tsv", sep="\t")
+    assert f"People:   {len(table)}, with" in said
+    assert "slope of age; site (2 levels)" in said
+    assert f"{40 - len(table)} (does not meet age<35)" in said
+    assert list(table)[:6] == ["person", "visit", "file", "group", "frames", "missing_regions"]
+    assert table["frames"].tolist() == [
+        len(np.load(tmp_path / "series" / x)) for x in table["file"]
+    ]
+    assert_same_study(*given_back(arguments, tmp_path, capsys))
+    (tmp_path / "mine.tsv").write_text("edited")
+    assert main(["check", *arguments, "--out", str(tmp_path / "mine.tsv")]) == 1
+    assert (tmp_path / "mine.tsv").read_text() == "edited"
+
+
+def test_check_lists_every_problem(on_disk, tmp_path, capsys):
+    (tmp_path / "series/sub-003.npy").write_bytes(b"")
+    wrong = ["--confounds", "iq", "--site", "place", "--where", "sex=X", "--hubs", "nowhere"]
+    assert main(["check", *on_disk[1:], *wrong]) == 1
+    problems = capsys.readouterr().out.partition("Problems:")[2]
+    for word in ("sub-003.npy", "'iq'", "'place'", "no value 'X'", "'nowhere'"):
+        assert word in problems
+
+
+def test_series_may_follow_the_table(on_disk):
+    assert main(["check", *on_disk[2:4], on_disk[1], *on_disk[4:]]) == 0
+
+
+def test_copies_and_unlike_scans_are_named_and_kept():
+    rng = np.random.default_rng(0)
+    mixing = rng.normal(size=(5, 30))
+    X = [rng.normal(size=(150, 5)) @ mixing + 3 * rng.normal(size=(150, 30)) for _ in range(20)]
+    assert check_scans(Connectomes(X)).summary["copies"] == []
+    X[7], X[11] = np.round(500 + 20 * X[3][2:]), rng.permutation(X[11], axis=1)
+    with pytest.warns(UserWarning, match="same scan twice|far less like"):
+        found = check_scans(Connectomes(X, ids=list(map(str, range(20)))))
+    assert (found.summary["copies"], list(found.summary["unlike"])) == ([["3", "7"]], ["11"])
+    edges = np.array([np.corrcoef(x.T)[np.tril_indices(30, -1)] for x in X])
+    patterns = (edges - edges.mean(axis=1, keepdims=True)) / edges.std(axis=1, keepdims=True)
+    assert found.similarity[0] == pytest.approx(
+        np.corrcoef(edges[0], patterns[1:].sum(axis=0))[0, 1], abs=1e-4
+    )
+
+
+REAL = {
+    "abide": "cc200 --participants Phenotypic_V1_0b_preprocessed1.csv --atlas cc200 "
+    "--group DX_GROUP --group-names 1=autism 2=control "
+    "--site SITE_ID --confounds FIQ --where SITE_ID=KKI,CMU",
+    "adhd": ". --participants phenotypic_training.csv --atlas aal --group DX --confounds Age Sex",
+    "parkinson": ". --participants Neurocon_metadata.csv --atlas aal --match AAL116 --group Group",
+    "cobre": "COBRE_features.npz --participants Target.csv --group Cat --matrices correlation "
+    "--n-times 150 --in-table-order",
+    "psychosis": ". --participants visits.tsv --test arm:session",
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_the_table_reproduces_each_real_study(
+    name, data, tmp_path, capsys, monkeypatch, no_figures
+):
+    monkeypatch.chdir(data / name)
+    assert_same_study(*given_back([*REAL[name].split(), *QUICK], tmp_path, capsys))

@@ -1,0 +1,83 @@
+"""Limits on memory, purged work folders, runs side by side, and other code pages."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from jeek_connectome import Connectomes, load_atlas, run_study, save_results
+from jeek_connectome.results.folder import write_folder
+from jeek_connectome.utils.memory import available_memory
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/job/step", "job/memory.max"),
+        ("4:memory:/job/step", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_a_jobs_limit_is_seen(monkeypatch, line, file):
+    texts = {"/proc/self/cgroup": line, f"/sys/fs/cgroup/{file}": "1000"}
+    monkeypatch.setattr(Path, "read_text", lambda path: texts.get(path.as_posix(), "max"))
+    assert available_memory() == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_too_many_regions_for_ulimit_are_refused_at_once():
+    program = """
+import resource, numpy, psutil
+from jeek_connectome import compare_groups
+X = list(numpy.random.default_rng(0).normal(size=(4, 20, 6000)))
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**9, -1))
+compare_groups(X, [0, 0, 1, 1])
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "ValueError: Reducing subjects of 6,000 regions needs about" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["edges.npy", "counts.npy", "subjects.json"])
+@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"")])
+def test_what_a_purge_took_is_computed_again(cohort, tmp_path, name, damage):
+    right = Connectomes(cohort.series, work_dir=tmp_path).covariances()
+    damage(next(tmp_path.rglob(name)))
+    np.testing.assert_array_equal(
+        Connectomes(cohort.series, work_dir=tmp_path).covariances(), right
+    )
+
+
+def test_a_second_run_into_one_folder_is_refused(tmp_path):
+    def write(stage):
+        (stage / "a.tsv").write_text("first")
+        with pytest.raises(ValueError, match="Another run"):
+            write_folder(tmp_path, True, write)
+        return {"format_version": 3}
+
+    write_folder(tmp_path, False, write)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.tsv", "summary.json"]
+
+
+def test_names_outside_the_code_page_and_in_node_files(cohort, atlas_table, tmp_path, no_figures):
+    atlas = load_atlas(atlas_table.assign(name=['-a"b', *atlas_table["name"][1:]]))
+    named = replace(
+        cohort, atlas=atlas, groups=np.where(cohort.groups == "patient", "患者", "对照")
+    )
+    save_results(run_study(named, cv=2, n_permutations=19, n_resamples=0), tmp_path / "out")
+    assert (tmp_path / "out/direct.node").read_text().splitlines()[0].endswith('\t-a"b')
+    np.save(tmp_path / "sub-1.npy", cohort.series[0])
+    command = [
+        sys.executable,
+        "-m",
+        "jeek_connectome",
+        "predict",
+        tmp_path / "out",
+        tmp_path / "sub-1.npy",
+    ]
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True
+    )
+    assert "probability_患者" in done.stdout.decode()
