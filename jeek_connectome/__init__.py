@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from .io.cohort import Cohort as Cohort
     from .io.cohort import load_cohort as load_cohort
     from .matrices.covariance import Covariance as Covariance
+    from .regressor import DifferentialNetworkRegressor as DifferentialNetworkRegressor
     from .report.save import save_results as save_results
+    from .results.earlier import export_earlier as export_earlier
+    from .results.earlier import load_earlier as load_earlier
     from .results.results import Results as Results
     from .results.results import load_results as load_results
     from .selection import JointKnowledgeConnectivityCV as JointKnowledgeConnectivityCV
@@ -32,14 +35,17 @@ _HOMES = {
     "Connectomes": "connectomes.container",
     "Covariance": "matrices.covariance",
     "DifferentialNetworkClassifier": "classifier",
+    "DifferentialNetworkRegressor": "regressor",
     "JointKnowledgeConnectivity": "connectivity",
     "JointKnowledgeConnectivityCV": "selection",
     "Results": "results.results",
     "compare_groups": "inference.interface",
     "estimate_effect": "inference.interface",
     "evaluate": "study.evaluation",
+    "export_earlier": "results.earlier",
     "load_atlas": "io.atlases.loading",
     "load_cohort": "io.cohort",
+    "load_earlier": "results.earlier",
     "load_results": "results.results",
     "run_study": "study.run",
     "save_results": "report.save",

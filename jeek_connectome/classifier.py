@@ -66,6 +66,11 @@ pooling, n_jobs, verbose
         two groups, a positive weight favours `classes_[1]`.
     edge_weights_ : ndarray of shape (1 or n_groups, n_regions, n_regions)
         `coef_` as matrices.
+    pattern_ : ndarray of the shape of `coef_`
+        How each edge goes with the decision function (Haufe et al. 2014). Interpret this, and
+        not the weights, which also cancel noise.
+    uses_earlier_ : bool
+        Whether the inner folds chose to start from the `knowledge.Earlier` that was given.
     intercept_ : ndarray of shape (1,) or (n_groups,)
     kind_, smoothing_, selection_, shrinkage_
         What was chosen. `selection_` is "all", "best", "soft" or "hard".
@@ -151,7 +156,8 @@ pooling, n_jobs, verbose
         subjects, y = unpack(X, y)
         design = Design.check(y, len(subjects), confounds, sites, families)
         self.classes_ = design.classes
-        return self._fit(subjects, design, self.refit)
+        self._fit(subjects, design)
+        return self
 
     def decision_function(
         self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None

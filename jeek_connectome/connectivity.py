@@ -30,12 +30,16 @@ from .design.confounds import confound_table, design_matrix
 from .design.groups import encode_groups
 from .design.model import group_model
 from .design.subjects import Design
+from .earlier.matching import earlier_t
+from .earlier.overlap import refuse_overlap
 from .inference.comparison import Comparison, in_sorted_order
 from .inference.differential import tested_solution
 from .inference.options import Inference
 from .inference.prior import edge_prior, pool_for_prior
+from .inference.replication import earlier_weights
 from .inference.testing import run_tests, weighted
 from .io.atlases.loading import atlas_from_arguments
+from .knowledge import split_earlier
 from .networks.fitting import (
     KnowledgeWeights,
     differential_indices,
@@ -264,15 +268,31 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         check_region_order(connectomes)
         model = group_model(design)
         warn_if_confounded(model, connectomes.n_samples, connectomes.observed)
+        rest, earlier = split_earlier(self.knowledge)
+        if earlier:
+            refuse_overlap(earlier, connectomes)
         comparison, scope = run_tests(connectomes, model, tests)
         if reason := comparison.summary["untestable"]:
             raise ValueError(
                 f"Cannot be tested: {reason} With fdr, each group needs several subjects; "
                 "without it, the networks are estimated and not tested."
             )
-        prior = edge_prior(self, pool_for_prior(self, connectomes, scope.sampling), weights)
+        prior = edge_prior(
+            self,
+            pool_for_prior(self, connectomes, scope.sampling),
+            knowledge_weights(rest, connectomes.atlas, design.classes) if earlier else weights,
+        )
+        shares = prior.weights
+        if earlier and "direct" in earlier.statistics:
+            named = group_model(
+                design, name=earlier.variables[0]["name"] if earlier.variables else ""
+            )
+            t = earlier_t(earlier, "direct", named.term, connectomes.atlas)
+            # A table that names no groups has the sign of a study, whose controls come second.
+            sign = 1 if earlier.variables or design.positive() == 0 else -1
+            shares = earlier_weights({pairs: sign * own for pairs, own in t.items()}, shares, 0)
         pooled = pool(connectomes, design.codes, self.pooling, design.terms)
-        comparison = weighted(comparison, prior.weights)
+        comparison = weighted(comparison, shares)
         solution = tested_solution(prior.network, comparison, design.classes, fdr)
         self._store(connectomes.atlas, design.classes, weights, pooled, solution, comparison)
         return self

@@ -18,12 +18,14 @@ from .atlas import Atlas
 from .parallel.threads import new_array
 from .solver.problem import check_weights
 from .utils.checks import Array, check_number, check_symmetric, listing
+from .utils.edges import count_edges, to_matrix
 from .utils.names import group_index, region_key, several
 
 __all__ = [
     "Anatomical",
     "CoHubs",
     "Distance",
+    "Earlier",
     "Knowledge",
     "KnownEdges",
     "Matrix",
@@ -35,6 +37,7 @@ __all__ = [
 
 Region = int | str
 Weights = tuple[Array, Array]
+MOST_EARLIER_T = 6.0
 
 
 class Knowledge(BaseEstimator):
@@ -220,6 +223,86 @@ class Matrix(Knowledge):
         return individual, individual.mean(axis=0) if individual.ndim == 3 else individual
 
 
+class Earlier(Knowledge):
+    """An earlier study of the same question. `load_earlier` makes one.
+
+    It weights the tests of `JointKnowledgeConnectivity(fdr=...)` by direction, and gives the
+    classifier and the regressor a model to start from. In the paper's networks, it lowers an edge's
+    individual weight to `1 / strength` as the earlier t rises to 6. To keep the default knowledge
+    too, give `"auto" * earlier`.
+
+    Parameters
+    ----------
+    regions : sequence of str
+    variables : list of dict
+        The term, as in a study's summary. Empty for a table that does not name its groups.
+    statistics, findings : dict
+        For "direct" and "total": each contrast's t, (n_contrasts, n_edges), NaN where unknown; and
+        which edges passed, (n_edges,).
+    model : dict or None
+        Its `kind`, its `groups` or none for a score, and a row of `weights` for each.
+    scans : dict
+        What is known by which to recognize its scans.
+    source : dict
+        Its `name`, its `n_scans` and its regions' `coords`, as far as they are known.
+    strength : float, default=4.0
+    """
+
+    def __init__(
+        self,
+        regions: Sequence[str],
+        variables: list[dict[str, Any]],
+        statistics: dict[str, Array],
+        findings: dict[str, Array],
+        model: dict[str, Any] | None,
+        scans: dict[str, Any],
+        source: dict[str, Any],
+        strength: float = 4.0,
+    ) -> None:
+        self.regions, self.variables = regions, variables
+        self.statistics, self.findings = statistics, findings
+        self.model, self.scans, self.source, self.strength = model, scans, source, strength
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return f"Earlier({self.source['name']!r})"
+
+    def places(self, atlas: Atlas) -> Array:
+        """Where its regions stand in `atlas`. Only a table may lack some."""
+        ours = {region_key(name): i for i, name in enumerate(atlas.names)}
+        strange = [name for name in self.regions if region_key(name) not in ours]
+        places = np.array([ours.get(region_key(name), 0) for name in self.regions])
+        why = f"its regions {listing(strange, 3)} are not among ours" if strange else ""
+        if not why and self.source["n_scans"] and len(places) != len(atlas):
+            why = f"it has {len(places)} regions, and we have {len(atlas)}"
+        if not why and atlas.coords is not None and self.source["coords"] is not None:
+            gap = np.median(np.linalg.norm(atlas.coords[places] - self.source["coords"], axis=1))
+            why = f"regions of one name lie {gap:.0f} mm apart" * bool(gap > 8)
+        if why:
+            raise ValueError(
+                f"The earlier study is on another atlas than {atlas.name!r}: {why}. Give both "
+                "studies the same --atlas."
+            )
+        return places
+
+    def on_edges(self, values: Array, atlas: Atlas, filler: Any = 0) -> Array:
+        """Its values (..., n_edges) on the edges of `atlas`."""
+        places = self.places(atlas)
+        low, high = np.sort(places[np.array(np.tril_indices(len(places), -1))], axis=0)
+        moved = np.full((*values.shape[:-1], count_edges(len(atlas))), filler, values.dtype)
+        moved[..., high * (high - 1) // 2 + low] = values
+        return moved
+
+    def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
+        t = self.statistics.get("direct", next(iter(self.statistics.values())))
+        evidence = (
+            np.abs(np.nan_to_num(self.on_edges(t, atlas))).max(axis=0).clip(max=MOST_EARLIER_T)
+        )
+        individual = check_number("strength", self.strength) ** to_matrix(
+            -evidence / MOST_EARLIER_T
+        )
+        return individual, np.ones_like(individual)
+
+
 class Product(Knowledge):
     """Two kinds of knowledge at once, also written `first * second`."""
 
@@ -265,6 +348,19 @@ def resolve(knowledge: Any, atlas: Atlas) -> Knowledge | None:
     )
 
 
+def split_earlier(knowledge: Any) -> tuple[Any, Earlier | None]:
+    """An estimator's `knowledge` without its earlier study, and that study."""
+    if not isinstance(knowledge, Product):
+        return (None, knowledge) if isinstance(knowledge, Earlier) else (knowledge, None)
+    (first, ours), (second, theirs) = map(split_earlier, (knowledge.first, knowledge.second))
+    if ours and theirs:
+        raise ValueError("The knowledge holds two earlier studies. Give one.")
+    if not (ours or theirs):
+        return knowledge, None
+    rest = second if first is None else first if second is None else Product(first, second)
+    return rest, ours or theirs
+
+
 def describe(knowledge: Knowledge | None) -> str:
     """A short name for tables and reports."""
     if isinstance(knowledge, Product):
@@ -274,6 +370,8 @@ def describe(knowledge: Knowledge | None) -> str:
         return f"dist^{knowledge.power:g}".removesuffix("^1")
     if isinstance(knowledge, Anatomical):
         return f"anatomical^{knowledge.within:g}".removesuffix("^1")
+    if isinstance(knowledge, Earlier):
+        return "earlier study"
     if strength := getattr(knowledge, "strength", None):
         return f"{type(knowledge).__name__}(strength={strength:g})"
     return "none" if knowledge is None else type(knowledge).__name__

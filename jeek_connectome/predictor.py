@@ -1,6 +1,6 @@
 """The estimator that the classifier and the regressor are built on."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,12 @@ from .connectomes.measures import Measure
 from .connectomes.pooling import check_new_subjects
 from .design.confounds import confound_table
 from .design.subjects import Design
+from .earlier.overlap import refuse_overlap
+from .knowledge import split_earlier
 from .parallel.threads import blas_threads
-from .prediction.linear import LinearModel, linear_scores
+from .prediction.linear import LinearModel, activation_pattern, linear_scores
 from .prediction.settings import open_kinds, reduce_for
-from .prediction.training import make_training
+from .prediction.training import Training, make_training
 from .prediction.tuning import fit_models
 from .utils.checks import Array
 from .utils.edges import to_matrix
@@ -30,22 +32,25 @@ class Predictor(SubjectsEstimator):
     __metadata_request__predict = ROUTED
     __metadata_request__score = ROUTED
 
-    def _fit(self, subjects: Any, design: Design, refit: bool = True) -> Self:
+    def _fit(self, subjects: Any, design: Design) -> Training:
         connectomes = reduce_for(self, subjects)
-        training = make_training(connectomes, design, self.cv, self.random_state, refit)
+        if earlier := split_earlier(self.knowledge)[1]:
+            refuse_overlap(earlier, connectomes)
+        training = make_training(connectomes, design, self.cv, self.random_state, self.refit)
         rows = training.subsets[-1]
         with blas_threads(len(design)):
             self.connectivity_ = networks_like(self).fit(
                 connectomes[rows], design.groups[rows], **design[rows].adjustment
             )
             (model,) = fit_models([self], training)
+            self.pattern_ = activation_pattern(model, training)
         self.kind_, self.smoothing_ = model.measure.kind, model.measure.smoothed
         self.selection_, self.n_selected_edges_ = model.selection, model.n_edges
         self.shrinkage_, self.design_ = model.shrinkage, model.coding
         self.feature_means_, self.mean_score_ = model.feature_means, model.mean_score
         self.coef_, self.confound_coef_ = model.coef, model.confound_coef
-        self.intercept_ = model.intercept
-        return self
+        self.intercept_, self.uses_earlier_ = model.intercept, model.uses_earlier
+        return training
 
     @property
     def edge_weights_(self) -> Array:
@@ -81,8 +86,11 @@ def linear_model(fitted: Predictor) -> LinearModel:
 
 
 def networks_like(predictor: Predictor) -> JointKnowledgeConnectivity:
-    """An estimator of networks with the predictor's settings."""
+    """An estimator of networks with the predictor's settings, but for an earlier study."""
     model = JointKnowledgeConnectivity()
     shared = model.get_params().keys() & predictor.get_params(deep=False).keys()
     settings = {name: getattr(predictor, name) for name in shared}
-    return model.set_params(**settings | {"kind": open_kinds(predictor)[-1]})
+    return model.set_params(
+        **settings
+        | {"kind": open_kinds(predictor)[-1], "knowledge": split_earlier(predictor.knowledge)[0]}
+    )

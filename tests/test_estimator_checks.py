@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from jeek_connectome import (
     DifferentialNetworkClassifier,
+    DifferentialNetworkRegressor,
     JointKnowledgeConnectivity,
     JointKnowledgeConnectivityCV,
 )
@@ -65,12 +66,18 @@ class Classifier(FromRows, DifferentialNetworkClassifier):
         return np.mean(self.predict(X) == y)
 
 
+class Regressor(FromRows, DifferentialNetworkRegressor):
+    def predict(self, X, **metadata):
+        return super().predict(self._series(X), **metadata)
+
+
 @pytest.mark.filterwarnings("ignore")
 @parametrize_with_checks(
     [
         Connectivity(density=0.8),
         ConnectivityCV(densities=(0.8,), criterion="ebic"),
         Classifier(density=0.8, cv=2),
+        Regressor(density=0.8, cv=2),
     ],
 )
 def test_scikit_learn_checks(estimator, check):

@@ -19,6 +19,8 @@ OUTPUTS = {
     "benchmark": ["benchmark_fit.tsv", "benchmark_study.tsv", "scaling.png"],
     "brain": ["brain.tsv", "brain.png"],
     "differences": ["differences_planted.tsv", "differences_null.tsv"],
+    "earlier_study": ["earlier_tests.tsv", "earlier_auc.tsv", "earlier_planted.tsv"],
+    "scores": ["scores.tsv", "scores_null.tsv"],
     "genes": ["genes.tsv"],
     "scan_checks": ["scan_checks.tsv"],
     "threshold": ["threshold.tsv"],

@@ -3,6 +3,7 @@
 import argparse
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -74,3 +75,9 @@ def publish(
     print(f"\n{name}\n{table.to_string(float_format=lambda value: f'{value:.4g}')}", flush=True)
     if figure is not None:
         figure.savefig(args.out / f"{name}.png", dpi=110)
+
+
+def halved(cohort: Cohort) -> Cohort:
+    """The cohort on every second region, which has a quarter of the edges."""
+    table = pd.DataFrame(cohort.atlas.coords, columns=list("xyz")).assign(name=cohort.atlas.names)
+    return replace(cohort, series=[x[:, ::2] for x in cohort.series], atlas=load_atlas(table[::2]))

@@ -332,6 +332,12 @@ def _add_prediction(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=0,
     )
+    add("--redraw-folds", None, "draw new folds for each such permutation, which is much slower")
+    add(
+        "--as-score",
+        None,
+        "predict the tested column, though its few whole numbers look like codes",
+    )
     add("--tangent", None, "also run nilearn's tangent pipeline, which is slow")
     add(
         "--kind",

@@ -17,6 +17,7 @@ from ..connectomes.pooling import check_region_order
 from ..design.balance import warn_if_confounded
 from ..design.confounds import confound_table
 from ..design.term import term_columns
+from ..earlier.overlap import refuse_overlap
 from ..inference.remarks import describe_model, design_remarks
 from ..inference.scope import choose_scope, count_relabellings, why_untestable
 from ..io.cohort import Cohort
@@ -36,7 +37,7 @@ from ..study.scans import check_scans
 from ..study.summary import describe_cohort
 from ..utils.checks import listing
 from ..utils.notes import noting
-from .options import make_classifier, read_atlas, read_cohort, study_options
+from .options import make_estimator, read_atlas, read_cohort, read_earlier, study_options
 
 Value = TypeVar("Value")
 # The flags that a table of scans makes needless.
@@ -130,8 +131,8 @@ def _drop_bad_columns(args: Namespace, table: pd.DataFrame, problems: Problems) 
 
 def _understood(cohort: Cohort, args: Namespace, problems: Problems) -> Iterator[str]:
     _drop_bad_columns(args, cohort.participants, problems)
-    request = Request(**study_options(args))
-    estimator = problems.attempt(partial(make_classifier, args, cohort.atlas))
+    request = Request(earlier=problems.attempt(partial(read_earlier, args)), **study_options(args))
+    estimator = problems.attempt(partial(make_estimator, args, cohort.atlas))
     plan = None
     if args.group or args.test:
         plan = problems.attempt(partial(make_plan, cohort, estimator, request))
@@ -144,6 +145,8 @@ def _understood(cohort: Cohort, args: Namespace, problems: Problems) -> Iterator
     if plan:
         studied = connectomes[np.isin(cohort.ids, plan.question.cohort.ids)]
         yield from _about_the_model(plan, studied)
+        if plan.earlier:
+            problems.attempt(partial(refuse_overlap, plan.earlier, studied))
         groups = plan.question.model.design.classes
         problems.attempt(partial(knowledge_weights, plan.predictor.knowledge, cohort.atlas, groups))
     table, headings = scan_table(cohort, connectomes.n_samples, connectomes.observed)

@@ -7,25 +7,32 @@ from contextlib import nullcontext
 
 from ..parallel.tasks import dask_scheduler
 from ..report.findings import cautions, findings
+from ..report.performance import validation_lines
 from ..report.save import check_output, prepare_report, write_results
-from ..results.results import Results, load_results
+from ..results.earlier import export_earlier
+from ..results.results import Results, load_results, predictor_of
 from ..results.tsv import write_tsv
 from ..simulation import make_cohort
 from ..storage import replacing
 from ..study.question import NO_QUESTION
 from ..study.run import run_study
+from ..utils.notes import noting
 from .check import check
 from .options import (
     loading_options,
-    make_classifier,
+    make_estimator,
     read_abide,
     read_cohort,
+    read_earlier,
     reading_options,
     study_options,
 )
 
 
 def execute(args: Namespace) -> None:
+    if args.command == "export":
+        print(f"Export: {export_earlier(args.results, args.out, overwrite=args.overwrite)}")
+        return
     cluster = dask_scheduler(args.scheduler) if args.scheduler else nullcontext()
     if args.command == "predict":
         with cluster:
@@ -56,24 +63,32 @@ def _demo(args: Namespace) -> Results:
 def _study(args: Namespace) -> Results:
     if args.command == "run" and not (args.group or args.test):
         raise ValueError(NO_QUESTION)
+    with noting() as notes:
+        earlier = read_earlier(args)
     cohort = read_abide(args) if args.command == "abide" else read_cohort(args)
-    return run_study(cohort, make_classifier(args, cohort.atlas), **study_options(args))
+    cohort.notes += notes
+    return run_study(
+        cohort, make_estimator(args, cohort.atlas), earlier=earlier, **study_options(args)
+    )
 
 
 def _predict(args: Namespace) -> None:
     if args.out and args.out.exists() and not args.overwrite:
         raise ValueError(f"{args.out} exists. Choose another file, or use --overwrite.")
     results = load_results(args.results)
-    if results.classifier is not None:
-        results.classifier.set_params(n_jobs=args.jobs)
+    if model := predictor_of(results):
+        model.set_params(n_jobs=args.jobs)
     cohort = results.load_cohort(
         args.series, args.participants, **loading_options(args) | reading_options(args)
     )
     for subject, reason in cohort.excluded.items():
         print(f"excluded: {subject} {reason}", file=sys.stderr)
-    predictions = results.predict(cohort)
+    predictions = results.predict(cohort, truth=args.truth, group_names=dict(args.group_names))
     if args.out is None:
         write_tsv(predictions, sys.stdout)
-        return
-    with replacing(args.out) as draft:
-        write_tsv(predictions, draft)
+    else:
+        with replacing(args.out) as draft:
+            write_tsv(predictions, draft)
+    if scores := predictions.attrs.get("validation"):
+        # Standard output may be the table.
+        print(*validation_lines(scores), sep="\n", file=sys.stdout if args.out else sys.stderr)

@@ -13,7 +13,11 @@ from ..io.atlases.loading import load_atlas
 from ..io.cohort import Cohort, load_cohort
 from ..io.knowledge_files import read_edges, read_matrix, region_position
 from ..io.tables import column_key
+from ..knowledge import Earlier
+from ..predictor import Predictor
+from ..results.earlier import load_earlier
 from ..storage import temporary_folder
+from ..study.plan import as_regressor
 from ..utils.notes import noting
 
 _READING = "id_column files visit sheet missing match orientation encoding denoise radius cache_dir"
@@ -21,7 +25,7 @@ _READING += " atlas_space matrices n_times in_table_order triangle"
 _MODEL = "density alpha threshold shared_penalty cov_estimator pooling selection kind smoothing"
 _MODEL += " priors centre_new_sites"
 _STUDY = "test direction level site family motion positive fdr cv tangent test_kind variances"
-_STUDY += " component_threshold component_statistic memory work_dir"
+_STUDY += " component_threshold component_statistic redraw_folds memory work_dir"
 
 
 def _pick(args: Namespace, names: str) -> dict[str, Any]:
@@ -101,9 +105,20 @@ def _knowledge(args: Namespace, atlas: Atlas) -> Any:
     return reduce(knowledge.Product, kinds or ["auto"])
 
 
-def make_classifier(args: Namespace, atlas: Atlas) -> DifferentialNetworkClassifier:
-    return DifferentialNetworkClassifier(
+def make_estimator(args: Namespace, atlas: Atlas) -> Predictor:
+    classifier = DifferentialNetworkClassifier(
         knowledge=_knowledge(args, atlas), random_state=args.seed, **_pick(args, _MODEL)
+    )
+    return as_regressor(classifier) if args.as_score else classifier
+
+
+def read_earlier(args: Namespace) -> Earlier | None:
+    if args.earlier is None:
+        if args.earlier_names:
+            raise ValueError("--earlier-names goes with --earlier. Give the earlier study.")
+        return None
+    return load_earlier(
+        args.earlier, dict(args.earlier_names), encoding=getattr(args, "encoding", None)
     )
 
 

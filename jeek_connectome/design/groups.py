@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
+from ..io.tables import heading_words
 from ..utils.checks import Array, listing
 from ..utils.names import region_key
 
@@ -16,6 +17,7 @@ _CONTROL_NAME = re.compile(
     r"|(.*[ _-])?(controls?|ctrl|ctl|ctr|cntrl|healthy|normal|(neuro)?typical(ly)?|unaffected"
     r"|unimpaired|comparison)([ _-].*)?|(healthy|normal)controls?"
 )
+_CODE_WORDS = {"id", "code", "site", "scanner", "centre", "center", "group", "subject", "batch"}
 
 
 def is_reference(group: object) -> bool:
@@ -77,3 +79,31 @@ def encode_classes(y: ArrayLike | None, n_subjects: int) -> tuple[Array, Array]:
             "or leave it out."
         )
     return classes, codes
+
+
+def check_score(y: ArrayLike | None, n_subjects: int) -> Array:
+    """A number for each subject, and not the same for all."""
+    if y is None:
+        raise ValueError("Predicting a score requires y to be passed, but the target y is None.")
+    try:
+        score = check_column("y", y, n_subjects).astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"y must hold a number for each subject; classify groups. {error}"
+        ) from error
+    if (blank := np.flatnonzero(~np.isfinite(score))).size:
+        raise ValueError(
+            f"y is NaN or infinite for subject {listing(blank)}. Exclude these subjects."
+        )
+    if not np.ptp(score):
+        raise ValueError(
+            f"The score is constant in these {n_subjects} samples, so there is nothing to predict."
+        )
+    return score
+
+
+def looks_like_a_code(name: str, values: Array) -> bool:
+    """Whether whole numbers are so few, or so headed, that they may name and not measure."""
+    levels = np.unique(values)
+    is_named = not _CODE_WORDS.isdisjoint(heading_words(name)[-1:])
+    return bool((levels == np.rint(levels)).all()) and (len(levels) <= 6 or is_named)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..utils.checks import Array
+from ..utils.regression import nuisance_basis, project_out
 from .model import count_distinct
 from .splits import joined_labels
 from .subjects import Design
@@ -80,3 +81,9 @@ def relabellings(design: Design, count: int, rng: np.random.Generator) -> Array:
     _, first, family = np.unique(design.units, return_index=True, return_inverse=True)
     people = replace(design[first], families=None)
     return people.codes[permutations(people, count, rng)][:, family]
+
+
+def shuffled_scores(design: Design, score: Array, count: int, rng: np.random.Generator) -> Array:
+    """Scores that keep what the confounds explain, (count, n_subjects) (Freedman and Lane 1983)."""
+    residuals = project_out(nuisance_basis(design.terms), score)
+    return score - residuals + residuals[permutations(design, count, rng)]

@@ -12,7 +12,7 @@ from ..io.tables import as_cell, unify_spelling
 from ..utils.checks import Array
 from ..utils.names import group_index
 from .confounds import as_arguments, confound_table, design_matrix
-from .groups import encode_classes, is_reference
+from .groups import check_score, encode_classes, is_reference
 from .splits import encode_families, joined_labels
 
 EVERYONE = "all"
@@ -28,6 +28,7 @@ class Design:
     sites: Array | None
     families: Array | None  # the people, if only those are known
     people: Array | None = None  # if it is known whose scans these are, and someone has several
+    score: Array | None = None  # what is predicted, in place of the groups
 
     @classmethod
     def check(
@@ -56,6 +57,18 @@ class Design:
             names = unify_spelling(pd.Series(cells)).to_numpy(dtype=str)
         kin = encode_families(families, n_subjects)
         return cls(np.array([EVERYONE]), np.zeros(n_subjects, dtype=int), table, names, kin)
+
+    @classmethod
+    def of_score(
+        cls,
+        y: ArrayLike | None,
+        n_subjects: int,
+        confounds: Any = None,
+        sites: ArrayLike | None = None,
+        families: ArrayLike | None = None,
+    ) -> "Design":
+        score = check_score(y, n_subjects)
+        return replace(cls.without_groups(n_subjects, confounds, sites, families), score=score)
 
     def with_people(self, people: ArrayLike) -> "Design":
         """Knowing whose scan each is. A person's scans are always in one family."""
@@ -87,6 +100,18 @@ class Design:
         return self.classes[self.codes]
 
     @property
+    def outcome(self) -> Array:
+        """The `y` of `fit`."""
+        return self.groups if self.score is None else self.score
+
+    @property
+    def targets(self) -> Array:
+        """The score as a column, or an indicator of each group."""
+        if self.score is None:
+            return 1.0 * (self.codes[:, None] == np.arange(len(self.classes)))
+        return self.score[:, None]
+
+    @property
     def adjustment(self) -> dict[str, Any]:
         """The keyword arguments of `predict`."""
         return as_arguments(self.confounds)
@@ -107,6 +132,7 @@ class Design:
             sites=None if self.sites is None else self.sites[rows],
             families=None if self.families is None else self.families[rows],
             people=None if self.people is None else self.people[rows],
+            score=None if self.score is None else self.score[rows],
         )
 
     def positive(self, name: Any = None) -> int:

@@ -197,7 +197,7 @@ def _draw(shared: tuple[Problem, Array, Exceedances], task: Task) -> tuple[Array
     threshold = problem.forming_chi2(statistic, contrasts)
     null: WildBootstrap | Pooled
     if isinstance(statistic, Robust):
-        null = WildBootstrap(statistic, problem.draws)
+        null = WildBootstrap(statistic, problem.draws, bool(problem.model.term.scores))
     else:
         null = Pooled(problem.model, task.present, side, problem.draws)
     largest, pooled_counts = np.full(n_draws, -np.inf), np.zeros(len(floors), np.int64)

@@ -87,9 +87,11 @@ class WildBootstrap:
 
     dtype = "float32"
 
-    def __init__(self, observed: Robust, signs: Array) -> None:
+    def __init__(self, observed: Robust, signs: Array, has_scores: bool) -> None:
         self.is_single, self.side = observed.is_single, observed.side
-        self.flipped = [_FlippedContrast(contrast, signs) for contrast in observed.contrasts]
+        # A score has many more directions of a slight share than groups do, each a product.
+        least = 0.015 if has_scores else 0.002
+        self.flipped = [_FlippedContrast(contrast, signs, least) for contrast in observed.contrasts]
 
     def block(self, values: Array, sets: sparse.csr_array) -> Block:
         blocks = [contrast.block(values, sets, self.side) for contrast in self.flipped]
@@ -108,10 +110,10 @@ class _FlippedContrast:
 
     The variance estimate is a quadratic form in the flipped residuals: a diagonal part, which
     signs do not change, less a part of low rank for what the model would fit again. Directions
-    that hold under 0.2% of the variance each are replaced by their mean over signs.
+    that hold under the `least` share of the variance are replaced by their mean over signs.
     """
 
-    def __init__(self, contrast: Contrast, signs: Array) -> None:
+    def __init__(self, contrast: Contrast, signs: Array, least: float) -> None:
         self.contrast = contrast
         basis, weights, regressor = contrast.basis, contrast.weights, contrast.regressor
         # With H the hat matrix and W the weights, the part of low rank is WH + HW - HWH.
@@ -121,7 +123,7 @@ class _FlippedContrast:
         inner[-1, -1] -= self.slope_share
         form = factor @ np.block([[inner, eye], [eye, 0 * eye]]) @ factor.T
         sizes, vectors = np.linalg.eigh(form)
-        vectors, kept = span @ vectors, np.abs(sizes) > 0.002
+        vectors, kept = span @ vectors, np.abs(sizes) > least
         # Residuals are smaller than the noise behind them, by their leverage.
         inflation = 1 / np.sqrt(np.maximum(contrast.residual_share + regressor**2, 1e-9))
         diagonal = (weights - np.square(vectors[:, ~kept]) @ sizes[~kept]) * inflation**2

@@ -83,10 +83,19 @@ def check_direction(model: Model, tests: Inference) -> None:
 
 
 def weighted(comparison: Comparison, weights: Array) -> Comparison:
-    """With weights on the false discovery rate, which must not depend on the tested term."""
+    """With weights on the false discovery rate, which must not depend on the tested term.
+
+    Two rows of them are for a positive and a negative t, as two one-sided tests of each edge.
+    """
     edges, summary = comparison.edges, comparison.summary
     p = edges["p_pooled"].to_numpy()
-    weights = weights / (weights[~np.isnan(p)].mean() if not np.isnan(p).all() else 1)
+    tested = weights[..., ~np.isnan(p)]
+    weights = weights / (tested.mean() if tested.size else 1)
+    if weights.ndim == 2:
+        weights = np.where(edges.get("t", edges.get("f")) < 0, weights[1], weights[0])
+        # However great its weight, an edge needs evidence of its own: a one-sided p of 5%.
+        is_two_sided = "t" in edges and summary["direction"] == "both"
+        weights = np.where(p > LEVEL * (1 + is_two_sided), weights.clip(max=1), weights)
     q = false_discovery_rates(p, weights).clip(least_p_value(summary))
     return replace(
         comparison,

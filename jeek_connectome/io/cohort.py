@@ -70,6 +70,8 @@ class Cohort:
         References to the data, for the report.
     group_column, visit : str or None
         The columns of `participants` that hold the groups and the visits.
+    group_names : mapping or None
+        The names that were given to coded groups.
     scans : DataFrame or None
         Each scan's `person`, `visit` and `file`, indexed by its id, if it was read from files.
     not_found : list of str
@@ -90,6 +92,7 @@ class Cohort:
     credit: Sequence[str] = ()
     group_column: str | None = None
     visit: str | None = None
+    group_names: Mapping[str, str] | None = None
     scans: pd.DataFrame | None = None
 
     @property
@@ -313,6 +316,7 @@ def load_cohort(
         family=roster.family,
         group_column=roster.group,
         visit=roster.visit,
+        group_names={str(code): str(name) for code, name in (group_names or {}).items()},
         matching={"by": roster.matched_by, "subject": first, "file": names[runs[first][0]]},
         reading=recalled | settled | {"match": several(match)} | _declared(wanted),
         scans=_scan_table(roster, runs, bases).loc[list(data)],

@@ -3,14 +3,16 @@
 Networks are drawn as partial correlations, whose sign is the one that readers expect. Where a
 function takes `network`, it is a group, "shared", or a pair `(first, second)` for first minus
 second. The default is the difference between the positive group and the other. With results, it
-may also be "direct" or "total", for the t of the connections that passed their test.
+may also be "direct" or "total", for the t of the connections that passed their test, or
+"pattern", for the edges that carry the prediction ("pattern_<group>" for more than two groups).
 """
 
 from .brain import plot_connectome, plot_region_tests, view_connectome
 from .distributions import plot_distributions
 from .findings import plot_connectogram, plot_motion, plot_regions
 from .matrices import plot_matrix, plot_network_summary, plot_path, plot_weights
-from .performance import plot_accuracy, plot_roc, plot_sites
+from .performance import plot_accuracy, plot_predictions, plot_roc, plot_sites
+from .replication import plot_replication
 
 __all__ = [
     "plot_accuracy",
@@ -21,8 +23,10 @@ __all__ = [
     "plot_motion",
     "plot_network_summary",
     "plot_path",
+    "plot_predictions",
     "plot_region_tests",
     "plot_regions",
+    "plot_replication",
     "plot_roc",
     "plot_sites",
     "plot_weights",

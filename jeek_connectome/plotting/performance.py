@@ -1,4 +1,4 @@
-"""How well held-out subjects are classified."""
+"""How well held-out subjects are predicted."""
 
 from typing import Any
 
@@ -12,13 +12,18 @@ from ..study.evaluation import Evaluation
 from ..study.folds import LABELS, MODEL, distinct_controls
 from .source import COLOURS, group_name, new_figure, opened, text
 
+_MOST_SITES = 28
+_NO_SITES = "These results have no sites. Run the study with site=, or --site."
+
 
 def _as_evaluation(source: Any) -> Evaluation:
     source = opened(source)
     if isinstance(source, Results) and "predictions" in source.tables:
         tables = source.tables
         return Evaluation(
-            source.summary["classification"], tables["predictions"], tables["control_predictions"]
+            source.summary["classification"] or source.summary["regression"],
+            tables["predictions"],
+            tables["control_predictions"],
         )
     if not isinstance(source, Evaluation):
         raise ValueError(
@@ -40,6 +45,8 @@ def _mean_roc(predictions: pd.DataFrame, group: str, grid: Any) -> Any:
 def plot_roc(source: Any) -> Figure:
     """Draw ROC curves of the model and its controls; with more than two groups, one per group."""
     result = _as_evaluation(source)
+    if "auc" not in result.summary:
+        raise ValueError("A score has no ROC curve. Use plot_predictions.")
     if result.summary["auc"] is None:
         raise ValueError("No fold holds subjects of every group, so there is no ROC curve.")
     groups = sorted(set(result.predictions["group"].astype(str)))
@@ -79,41 +86,109 @@ def plot_roc(source: Any) -> Figure:
     return figure
 
 
-def _dot_plot(rows: list[tuple[str, dict[str, Any]]], title: str, majority: float | None) -> Figure:
-    figure, axes = new_figure(6.4, 1.3 + 0.27 * len(rows), title, 2, sharey=True)
-    for axis, metric, label, chance in zip(
-        axes, ("accuracy", "auc"), ("Accuracy", "AUC"), (majority, 0.5), strict=True
-    ):
+def _dot_plot(
+    rows: list[tuple[str, dict[str, Any]]], title: str, summary: dict[str, Any] | None
+) -> Figure:
+    """The lines of chance come from `summary`'s controls."""
+    controls = (summary or {}).get("controls", {})
+    if "auc" in rows[0][1]:
+        majority = controls.get("majority", {}).get("accuracy")
+        panels = [("accuracy", "Accuracy", majority), ("auc", "AUC", 0.5)]
+    else:
+        is_adjusted = "confounds_only" in controls or summary is None
+        panels = [("added_r", "r beyond the confounds" if is_adjusted else "r", 0)]
+        panels += [("mae", "Mean absolute error", controls.get("mean", {}).get("mae"))]
+    figure, axes = new_figure(6.4, 1.4 + 0.27 * len(rows), title, 2, sharey=True)
+    for axis, (metric, label, chance) in zip(axes, panels, strict=True):
         for i, (name, scores) in enumerate(rows):
             if scores[metric] is not None:
                 colour = COLOURS[0] if name == LABELS[MODEL] else "0.35"
-                axis.plot(scores["intervals"][metric], [i, i], color=colour, linewidth=1.3)
+                axis.plot(
+                    scores["intervals"].get(metric, [np.nan] * 2),
+                    [i, i],
+                    color=colour,
+                    linewidth=1.3,
+                )
                 axis.plot(scores[metric], i, "o", color=colour)
         if chance is not None:
             axis.axvline(chance, color="0.6", linestyle=":")
-        axis.set_xlabel(f"{label} (95% interval)")
+        axis.set_xlabel(f"{label}\n(95% interval)")
     axes[0].set_yticks(range(len(rows)), [name for name, _ in rows])
     axes[0].set_ylim(len(rows) - 0.5, -0.5)
     return figure
 
 
 def plot_accuracy(source: Any) -> Figure:
-    """Draw the accuracy and AUC beside those of the controls."""
+    """Draw the accuracy and AUC, or a score's r and error, beside those of the controls."""
     summary = _as_evaluation(source).summary
     rows = [
         (LABELS[name], scores)
         for name, scores in {MODEL: summary, **distinct_controls(summary)}.items()
     ]
-    return _dot_plot(
-        rows, "Held-out subjects, on the same folds", summary["controls"]["majority"]["accuracy"]
-    )
+    return _dot_plot(rows, "Held-out subjects, on the same folds", summary)
 
 
 def plot_sites(source: Any) -> Figure:
-    """Draw the accuracy and AUC at each site."""
+    """Draw the accuracy and AUC, or a score's r and error, at each site."""
     sites = _as_evaluation(source).summary["sites"]
     if not sites:
-        raise ValueError("These results have no sites. Run the study with site=, or --site.")
+        raise ValueError(_NO_SITES)
     ordered = sorted(sites.items(), key=lambda site: -site[1]["n_subjects"])
     rows = [(f"{text(name)} (n = {scores['n_subjects']})", scores) for name, scores in ordered]
     return _dot_plot(rows, "Held-out subjects at each site", None)
+
+
+def plot_predictions(source: Any, *, by_site: bool = False) -> Figure:
+    """Draw the predicted score against the observed one: for everyone, or in a panel per site."""
+    result = _as_evaluation(source)
+    if "observed" not in result.predictions:
+        raise ValueError("These results classify groups. Use plot_roc.")
+    table = result.predictions[result.predictions["repeat"] == 0]
+    if by_site:
+        return _predictions_by_site(table, result.summary["sites"])
+    panels = {"": f"r = {result.summary['r']:.2f}"}
+    if "confounds_only" in result.summary["controls"]:
+        panels = {
+            "": f"With the confounds and sites: {panels['']}",
+            "_residual": f"Beyond them: r = {result.summary['added_r']:.2f}",
+        }
+    figure, axes = new_figure(
+        4.4 * len(panels) + 0.4, 4.3, "Held-out subjects' scores", len(panels)
+    )
+    for axis, (ending, title) in zip(np.ravel(axes), panels.items(), strict=True):
+        observed, predicted = table[f"observed{ending}"], table[f"predicted{ending}"]
+        style = {
+            "alpha": min(0.8, 12 / np.sqrt(len(table))),
+            "markeredgewidth": 0,
+            "rasterized": True,
+        }
+        axis.plot(observed, predicted, ".", color=COLOURS[0], **style)
+        ends = [observed.min(), observed.max()]
+        axis.plot(ends, ends, ":", color="0.4")
+        rest = ", less the confounds' part" * bool(ending)
+        axis.set(title=title, xlabel=f"Observed{rest}", ylabel=f"Predicted{rest}")
+    return figure
+
+
+def _predictions_by_site(table: pd.DataFrame, sites: dict[str, Any]) -> Figure:
+    """The panels are squares in one set of axes, since the ticks of many would take seconds."""
+    if not sites:
+        raise ValueError(_NO_SITES)
+    largest = sorted(sites, key=lambda site: -sites[site]["n_subjects"])[:_MOST_SITES]
+    which = "each site" if len(largest) == len(sites) else f"the {len(largest)} largest sites"
+    n_columns, n_rows = min(len(largest), 7), -(-len(largest) // 7)
+    title = f"Predicted (up) against observed (across) at {which}; r is beyond the confounds"
+    figure, axis = new_figure(max(1.35 * n_columns, 6), 0.6 + 1.7 * n_rows, title)
+    frame = np.array([[0, 1, 1, 0, 0, 1, np.nan], [0, 0, 1, 1, 0, 1, np.nan]]).T
+    points, frames = [], []
+    for i, site in enumerate(largest):
+        values = table.loc[table["site"].astype(str) == site, ["observed", "predicted"]].to_numpy()
+        low, high, corner = values.min(), values.max(), (1.15 * (i % 7), -1.5 * (i // 7))
+        points.append(corner + (values - low) / ((high - low) or 1) * 0.94 + 0.03)
+        frames.append(corner + frame)
+        label = f"{text(site, 12)}: r = {sites[site]['added_r'] or 0:.2f}\n{low:.3g} to {high:.3g}"
+        axis.text(corner[0], corner[1] + 1.04, label, fontsize=7.5)
+    axis.plot(*np.vstack(frames).T, color="0.65", linewidth=0.6)
+    axis.plot(*np.vstack(points).T, ".", color=COLOURS[0], markersize=3, alpha=0.6, rasterized=True)
+    axis.set(aspect="equal", xticks=[], yticks=[], frame_on=False, ylim=(1.45 - 1.5 * n_rows, 1.35))
+    return figure

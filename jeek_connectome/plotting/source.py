@@ -21,6 +21,7 @@ from ..results.results import (
 )
 from ..results.terms import has_sign, sign_words
 from ..utils.checks import Array
+from ..utils.edges import to_matrix
 from ..utils.names import group_index
 
 # Okabe and Ito's palette, and a diverging map, both legible with red-green colour blindness.
@@ -71,6 +72,8 @@ def as_network(source: Any, network: Any) -> Network:
     is_name = isinstance(network, str) and network not in groups.tolist()
     if is_name and isinstance(source, Results) and network in source.summary["connections"]:
         return _findings(source, network)
+    if is_name and isinstance(source, Results) and network.startswith("pattern"):
+        return _pattern(source, network)
     partial = model.partial_correlations()
     if network is None and len(groups) == 1:
         network = groups[0]
@@ -114,6 +117,22 @@ def _findings(results: Results, connection: str) -> Network:
     return Network(results.connectivity, findings_matrix(results, connection), title, legend, pairs)
 
 
+def _pattern(results: Results, column: str) -> Network:
+    if column not in (table := results.tables.get("pattern", pd.DataFrame())):
+        raise ValueError(f"These results have no {column}. It comes with a prediction.")
+    summary, group = results.summary, column.removeprefix("pattern").removeprefix("_")
+    what = (
+        text(summary["term"])
+        if summary["regression"]
+        else group_name(group or summary["positive_group"])
+    )
+    legend = f"Change per SD of the prediction: red rises with {what}, blue falls"
+    matrix = to_matrix(np.asarray(table[column]))
+    return Network(
+        results.connectivity, matrix, f"Edges that carry the prediction of {what}", legend
+    )
+
+
 def main_rows(tests: pd.DataFrame) -> pd.DataFrame:
     """Those of the whole term, which come before those of its contrasts."""
     return tests[tests["contrast"] == tests["contrast"].iloc[0]] if len(tests) else tests
@@ -135,9 +154,8 @@ def strongest(network: Network, n_edges: int | None) -> tuple[Array, str]:
 def new_figure(
     width: float, height: float, title: str, n_columns: int = 1, n_rows: int = 1, **options: Any
 ) -> tuple[Figure, Any]:
-    figure, axes = plt.subplots(
-        n_rows, n_columns, figsize=(width, height), layout="constrained", **options
-    )
+    options.setdefault("layout", "constrained")
+    figure, axes = plt.subplots(n_rows, n_columns, figsize=(width, height), **options)
     figure.suptitle(textwrap.fill(title, int(11 * width)), fontsize=11)
     for axis in np.ravel(axes):
         axis.spines[["top", "right"]].set_visible(False)

@@ -1,16 +1,18 @@
 """The models that an estimator's settings leave open, each with the edges that its folds choose."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from ..connectomes.covariance import SampleCovariance
 from ..connectomes.pooling import pool_everyone, pool_subsets
+from ..earlier.matching import earlier_model
 from ..inference.prior import edge_prior
+from ..knowledge import Earlier, split_earlier
 from ..networks.fitting import (
     KnowledgeWeights,
     check_not_empty,
@@ -20,16 +22,28 @@ from ..networks.fitting import (
 )
 from ..utils.checks import Array
 from ..utils.edges import count_edges
+from ..utils.regression import project_out
 from .discriminant import Subset
 from .features import Features, explained_squares
+from .lda import Outcome, score_outcome
 from .settings import open_measures, open_selections
 from .training import Training
 
 BEST_COUNTS = (10, 30, 100)
+EARLIER_ALONE = "earlier"  # the `edges` of the control that learns no weight of its own
 # Priors, in units of log-loss. They decide in a cohort of a few dozen, where the inner folds are
 # mostly noise, for the logarithm on all edges; a few hundred subjects outweigh them.
 ROOT_COST = 3.0
 FEW_EDGES_COST = 3.0
+
+
+class Start(NamedTuple):
+    """An earlier model, to whose residuals a ridge regression is fitted in each training set."""
+
+    weights: Array  # (n_edges, n_targets)
+    scores: Array  # of all training subjects
+    trusts: list[float]  # the slope of each set's targets on those scores; never negative
+    outcomes: list[Outcome]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +53,16 @@ class Candidate:
     features: Features
     selection: str
     subsets: list[Subset]  # of each inner training set, then of the final one
+    start: Start | None = None
 
     @property
     def cost(self) -> float:
         """The prior against it, in units of the inner folds' total log-loss."""
-        is_root = self.features.measure.kind == "sqrt"
-        return ROOT_COST * is_root + FEW_EDGES_COST * (self.selection == "best")
+        return 0 if self.start else prior_cost(self.features.measure.kind, self.selection)
+
+
+def prior_cost(kind: str, selection: str) -> float:
+    return ROOT_COST * (kind == "sqrt") + FEW_EDGES_COST * (selection == "best")
 
 
 def make_candidates(models: Sequence[Any], training: Training) -> list[list[Candidate]]:
@@ -62,11 +80,25 @@ def make_candidates(models: Sequence[Any], training: Training) -> list[list[Cand
         )
     )
 
+    @cache
+    def starting_from(earlier: Earlier) -> Candidate:
+        groups = design.classes.tolist() if design.score is None else None
+        kind, weights = earlier_model(earlier, connectomes.atlas, groups, design.positive())
+        plain = max(on_all_edges, key=lambda candidate: candidate.features.measure.kind == kind)
+        return replace(plain, start=_start(weights, plain.features, training))
+
     def candidates(model: Any) -> list[Candidate]:
+        rest, earlier = split_earlier(model.knowledge)
+        if earlier and model.edges == EARLIER_ALONE:
+            return [replace(starting_from(earlier), selection=EARLIER_ALONE)]
+        is_started = earlier and model.edges != "random"
+        return on_its_own(model, rest) + ([starting_from(earlier)] if is_started else [])
+
+    def on_its_own(model: Any, given: Any) -> list[Candidate]:
         selections = open_selections(model)
         if selections == ("all",):
             return on_all_edges
-        knowledge = knowledge_weights(model.knowledge, connectomes.atlas, design.classes)
+        knowledge = knowledge_weights(given, connectomes.atlas, design.classes)
         if selections[0] in ("soft", "hard"):
             chosen = _differential(model, groups(), knowledge)
             emphasis = model.emphasis if selections[0] == "soft" else None
@@ -87,6 +119,18 @@ def make_candidates(models: Sequence[Any], training: Training) -> list[list[Cand
         return found
 
     return list(map(candidates, models))
+
+
+def _start(weights: Array, features: Features, training: Training) -> Start:
+    scores = features.times(weights.astype(np.float32)).astype(float)
+    targets, trusts, outcomes = training.design.targets, [], []
+    for rows, plain in zip(training.subsets, training.outcomes, strict=True):
+        theirs, ours = (project_out(plain.nuisance, own[rows]) for own in (scores, targets))
+        length = max(float(np.linalg.norm(theirs)), 1e-30)
+        # A trace of it stays, so that the earlier model alone still ranks the subjects.
+        trusts.append(max(np.vdot(theirs, ours) / length, 1e-6 * np.linalg.norm(ours)) / length)
+        outcomes.append(score_outcome(ours - trusts[-1] * theirs, training.confounds[rows]))
+    return Start(weights, scores, trusts, outcomes)
 
 
 def best_counts(n_edges: int) -> list[int]:

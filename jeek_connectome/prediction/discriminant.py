@@ -120,7 +120,7 @@ def _iteratively(
     features: Features, subsets: list[Subset], outcomes: list[Outcome], shrinkages: Array
 ) -> list[Axes]:
     """All subsets and shrinkages share each pass over the features; nothing square is formed."""
-    n_edges, n_free = features.values.n_edges, outcomes[0].means.shape[1] - 1
+    n_edges, n_free = features.values.n_edges, outcomes[0].n_free
     scatter = Scatter(features, [subset.rows for subset in subsets], outcomes)
     gains = np.array([[subset.gain(n_edges)] for subset in subsets], np.float32)
     variances = [

@@ -1,4 +1,7 @@
-"""Shrinkage LDA after a regression on confounds, in the space of features or of subjects."""
+"""Shrinkage LDA after a regression on confounds, in the space of features or of subjects.
+
+Without groups to take variance within, the same equations are those of ridge regression.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,35 +26,53 @@ def shrinkage_for(ridge: float, n_subjects: int, n_features: int) -> float:
 
 
 class Outcome(NamedTuple):
-    """The groups and confounds of the training subjects, as LDA uses them."""
+    """The groups or scores, and the confounds, of the training subjects."""
 
     nuisance: Array  # orthonormal basis of the intercept and confounds, (n_subjects, n_terms)
-    members: Array  # orthonormal group indicators, (n_subjects, n_groups)
+    members: Array  # orthonormal group indicators, (n_subjects, n_groups); none for scores
     means: Array  # the adjusted group means as combinations of subjects, (n_subjects, n_groups)
+
+    @property
+    def is_regression(self) -> bool:
+        return not self.members.size
+
+    @property
+    def n_free(self) -> int:
+        """How many axes have to be solved for."""
+        return self.means.shape[1] - (not self.is_regression)
 
     @property
     def tested(self) -> Array:
         """An orthonormal basis of the outcome, without what the confounds explain."""
-        return orthonormal_basis(len(self.means) * self.means)
+        return orthonormal_basis(self.means / (np.linalg.norm(self.means) or 1))
 
     def within(self, values: Array) -> Array:
         """Values without the confounds, about their group means."""
         return project_out(self.members, project_out(self.nuisance, values))
 
     def completed(self, free: Array) -> Array:
-        """From the axes (n_groups - 1, n_shrinkages, size), all (size, n_shrinkages * n_groups).
+        """From the axes (n_free, n_shrinkages, size), all (size, n_shrinkages * n_groups).
 
         The groups' means, weighted by their sizes, sum to zero, and so do their axes.
         """
-        sizes = np.count_nonzero(self.members, axis=0)
-        last = -np.tensordot(sizes[:-1] / sizes[-1], free, 1)
-        return np.concatenate([free, last[None]]).transpose(2, 1, 0).reshape(free.shape[2], -1)
+        if not self.is_regression:
+            sizes = np.count_nonzero(self.members, axis=0)
+            free = np.concatenate([free, -np.tensordot(sizes[:-1] / sizes[-1], free, 1)[None]])
+        return free.transpose(2, 1, 0).reshape(free.shape[2], -1)
 
 
 def group_outcome(codes: Array, design: Array) -> Outcome:
     indicators = codes[:, None] == np.arange(codes.max() + 1)
     nuisance, sizes = nuisance_basis(design), indicators.sum(axis=0)
     return Outcome(nuisance, indicators / np.sqrt(sizes), project_out(nuisance, indicators / sizes))
+
+
+def score_outcome(scores: Array, design: Array) -> Outcome:
+    """For columns of scores. What is only rounding, once the confounds are taken out, is zero."""
+    nuisance = nuisance_basis(design)
+    residuals = project_out(nuisance, scores)
+    residuals *= np.linalg.norm(residuals) > 1e-10 * np.linalg.norm(scores)
+    return Outcome(nuisance, np.zeros((len(scores), 0)), residuals / len(scores))
 
 
 def mean_variance(within: float, total: float, n_values: int) -> float:
@@ -119,7 +140,7 @@ def dual_lda_of_subsets(
         padded(parts, subsets, len(gram)) for parts in zip(*outcomes, strict=True)
     )
     inside = padded([np.ones((len(rows), 1)) for rows in subsets], subsets, len(gram))
-    sizes, n_free = inside.sum(axis=2), means.shape[1] - 1
+    sizes, n_free = inside.sum(axis=2), outcomes[0].n_free
 
     def without(first: Array, second: Array, rows: Array) -> Array:
         for basis in (first, second):
@@ -145,11 +166,13 @@ def dual_lda_of_subsets(
         np.repeat(x, n_free, axis=0)
         for x in ((1 - shrinkages) / sizes, shrinkages * np.c_[variances])
     )
-    solved = solve_shifted(lambda v: pull(adjusted(v)), pull(means[:, :-1]), scales, ridges, 1e-10)
+    solved = solve_shifted(
+        lambda v: pull(adjusted(v)), pull(means[:, :n_free]), scales, ridges, 1e-10
+    )
     if solved is None:
         return None
     corrections = adjusted(scales[..., None] * solved).reshape(solved.shape)
-    weights = (means[:, :-1].reshape(-1, 1, len(gram)) - corrections) / ridges[..., None]
+    weights = (means[:, :n_free].reshape(-1, 1, len(gram)) - corrections) / ridges[..., None]
     return list(map(Outcome.completed, outcomes, np.split(weights, len(subsets))))
 
 

@@ -3,6 +3,7 @@
 import warnings
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..connectomes.container import Connectomes, edge_values, fill_missing
@@ -10,6 +11,9 @@ from ..connectomes.measures import Measure
 from ..design.confounds import SITE, ConfoundCoding
 from ..parallel.threads import blas_threads
 from ..utils.checks import Array
+from ..utils.regression import project_out
+from .features import Features
+from .training import Training
 
 
 class LinearModel(NamedTuple):
@@ -25,6 +29,7 @@ class LinearModel(NamedTuple):
     confound_coef: Array
     intercept: Array
     mean_score: Array | None  # of the training subjects
+    uses_earlier: bool = False  # whether it started from an earlier study's model
 
 
 def linear_scores(
@@ -56,3 +61,16 @@ def _centre_new_sites(scores: Array, sites: pd.Series, model: LinearModel) -> No
             warnings.warn(
                 f"Site {site!r} has fewer than 5 subjects, too few to centre.", stacklevel=3
             )
+
+
+def activation_pattern(model: LinearModel, training: Training) -> Array:
+    """How each edge goes with the model's scores (Haufe et al. 2014), (n_scores, n_edges).
+
+    It is the edge's change per standard deviation of the score, at equal confounds.
+    """
+    features, rows = Features(training.connectomes, model.measure), training.subsets[-1]
+    scores = features.times(model.coef.T.astype(np.float32))[rows].astype(float)
+    scores = project_out(training.outcomes[-1].nuisance, scores)
+    weights = np.zeros((len(model.coef), len(features)), np.float32)
+    weights[:, rows] = (scores / scores.std(axis=0).clip(1e-300) / len(rows)).T
+    return features.combine(weights).astype(float)

@@ -13,14 +13,17 @@ from .lda import Outcome, padded
 class Scatter:
     """Each subset's covariance is its plain scatter, less what its groups and confounds explain.
 
-    Arrays have a first axis of subsets. A basis spans a subset's groups and confounds.
+    Arrays have a first axis of subsets. A basis spans a subset's outcome and confounds.
     """
 
     def __init__(
         self, features: Features, subsets: list[Array], outcomes: Sequence[Outcome]
     ) -> None:
         self.features = features
-        bases = [orthonormal_basis(np.hstack([g.nuisance, g.members])) for g in outcomes]
+        bases = [
+            orthonormal_basis(np.hstack([g.nuisance, g.tested if g.is_regression else g.members]))
+            for g in outcomes
+        ]
         self.bases = padded(bases, subsets, len(features))
         self.counts = np.array(
             [[np.bincount(r, minlength=len(features))] for r in subsets], np.float32

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sklearn.base import is_regressor
+
 from ..connectomes.container import Connectomes, as_connectomes, edge_values
 from ..connectomes.measures import KINDS, Measure
 from ..connectomes.pooling import POOLINGS, check_region_order
@@ -13,6 +15,8 @@ SELECTIONS = ("auto", "best", "soft", "hard")
 
 def _is_fixed(model: Any) -> bool:
     """A setting from before there was a search turns it off, and so keeps its result."""
+    if is_regressor(model):
+        return False
     if model.kind not in ("auto", "log") or model.selection in ("soft", "hard"):
         return True
     return model.selection == "auto" and (model.emphasis != 2 or model.alpha is not None)
@@ -45,6 +49,9 @@ def check_settings(model: Any) -> None:
         check_choice("smoothing, unless True or False,", model.smoothing, ("auto",))
     if model.shrinkage != "auto":
         check_number("shrinkage, unless 'auto',", model.shrinkage, 0, 1)
+    if is_regressor(model):
+        check_choice("selection", model.selection, ("auto", "all", "best"))
+        return
     check_choice("priors", model.priors, ("training", "equal"))
     check_choice("selection", model.selection, SELECTIONS)
     check_choice("edges", model.edges, ("differential", "random", "all"))

@@ -10,7 +10,7 @@ from ..design.confounds import ConfoundCoding
 from ..design.splits import make_splits
 from ..design.subjects import Design
 from ..utils.checks import Array, listing
-from .lda import Outcome, confound_regression, group_outcome
+from .lda import Outcome, confound_regression, group_outcome, score_outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,11 @@ class Training:
     held_out: list[Array]  # of the inner training sets
     outcomes: list[Outcome]
     regressions: list[Array]  # each turns scores into their intercept and slopes on the confounds
+
+    def adjusted(self, values: Array, fold: int) -> Array:
+        """An inner fold's held-out values, less what the confounds explain in its training set."""
+        slopes, rows = self.regressions[fold] @ values[self.subsets[fold]], self.held_out[fold]
+        return values[rows] - slopes[0] - self.confounds[rows] @ slopes[1:]
 
 
 def make_training(
@@ -49,6 +54,11 @@ def make_training(
         confounds,
         subsets,
         [held_out for _, held_out in splits],
-        [group_outcome(design.codes[rows], confounds[rows]) for rows in subsets],
+        [
+            group_outcome(design.codes[rows], confounds[rows])
+            if design.score is None
+            else score_outcome(design.score[rows, None], confounds[rows])
+            for rows in subsets
+        ],
         [confound_regression(confounds[rows]) for rows in subsets],
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
@@ -47,6 +48,19 @@ def _pictures(results: Results) -> Iterator[Picture]:
             yield Picture("roc", plotting.plot_roc)
         if scores["sites"]:
             yield Picture("sites", plotting.plot_sites)
+    if scores := summary["regression"]:
+        yield Picture("predictions", plotting.plot_predictions)
+        yield Picture("accuracy", plotting.plot_accuracy)
+        if scores["sites"]:
+            yield Picture("site_predictions", partial(plotting.plot_predictions, by_site=True))
+    for i, column in enumerate(
+        results.tables.get("pattern", pd.DataFrame())
+        .filter(regex="^pattern")
+        .columns[:_MOST_GROUPS]
+    ):
+        yield Picture(f"pattern_{i + 1}", _network_plot(results), (column,))
+    if summary["replication"]:
+        yield Picture("replication", plotting.plot_replication)
     if summary["motion"]:
         yield Picture("motion", plotting.plot_motion)
 

@@ -16,8 +16,24 @@ MEASURES = {"direct": "partial correlation", "total": "correlation"}
 
 def findings(summary: dict[str, Any]) -> dict[str, Card]:
     """Each question with its short answer and its detail."""
-    cards = {"Who was studied?": who(summary), question(summary): whether(summary)}
+    cards = (
+        {"Does it replicate?": replicates(summary["replication"])} if summary["replication"] else {}
+    )
+    cards |= {"Who was studied?": who(summary), question(summary): whether(summary)}
     return cards | {"Where?": where(summary)} | prediction_card(summary)
+
+
+def replicates(replication: dict[str, dict[str, Any]]) -> Card:
+    # Either kind of connection could say yes, so the answer pays for both.
+    p = min(len(replication) * min(own["p"] for own in replication.values()), 1)
+    parts = [
+        f"{name} connections (p = {p_value(own['p'])}, effect size {own['effect_size']:.2f})"
+        for name, own in replication.items()
+    ]
+    return (
+        f"{'Yes' if p <= LEVEL else 'Not shown'} (p = {p_value(p)})",
+        f"The earlier study's pattern was tested in these subjects, on {and_list(parts)}.",
+    )
 
 
 def size(summary: dict[str, Any]) -> str:
@@ -135,6 +151,11 @@ def family_wise(tests: dict[str, Any]) -> str:
 def cautions(summary: dict[str, Any]) -> list[str]:
     """What must be read with the answers."""
     found = scan_remarks(summary["scan_checks"]) if summary["scan_checks"] else []
+    if summary["earlier"] and not summary["earlier"]["overlap_check"]:
+        found += [
+            "Whether the two studies share subjects could not be checked. Any would void the "
+            "replication, and the findings too."
+        ]
     tests = {} if _no_test(summary) else _tested(summary)
     for own in tests.values():
         found += own["caveats"]

@@ -65,8 +65,14 @@ def render_page(results: Results, figures: dict[str, dict[str, str]]) -> str:
         tables=tables,
         prediction=scores,
         scores={LABELS[name]: values for name, values in rows.items()},
-        verdicts=against_controls(scores, "auc" if "auc" in scores else "r") if scores else [],
+        verdicts=against_controls(scores, "auc" if "auc" in scores else "added_r")
+        if scores
+        else [],
         edges=_leading_edges(results),
+        replicated={
+            name: _records(tables[f"{name}_replication"].query("replicates")[:_MOST_FINDINGS])
+            for name in summary["replication"] or ()
+        },
         font_note=_font_note(results),
         incomplete=_records(tables["subjects"][tables["subjects"]["missing_regions"] != ""]),
         n_times=tables["subjects"]["n_times"],

@@ -65,6 +65,8 @@ def _summary_from_format_2(summary: dict[str, Any]) -> dict[str, Any]:
         "n_families": None,
         "n_sites": len(summary["classification"]["sites"]),
         "positive_group": positive,
+        "group_column": None,
+        "group_names": {},
         "term": "group",
         "variables": [{"name": "group", "levels": groups, "is_within": is_paired}],
         "attrition": None,

@@ -3,6 +3,7 @@
 import json
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -15,18 +16,19 @@ from ..classifier import DifferentialNetworkClassifier
 from ..connectivity import JointKnowledgeConnectivity
 from ..connectomes.container import as_connectomes
 from ..io.cohort import Cohort, load_cohort
-from ..io.participants.joining import read_tables
-from ..io.participants.visits import NO_VISIT
 from ..io.series.discovery import words_that_match
-from ..io.tables import column_key, find_column
+from ..io.tables import find_column
+from ..predictor import Predictor
+from ..regressor import DifferentialNetworkRegressor
 from ..storage import reading
 from ..utils.checks import Array
-from ..utils.names import region_key, several
-from ..utils.notes import silently
+from ..utils.names import region_key
 from .folder import SUMMARY, settled
 from .migrations import current_summary, implied_by_format_2
+from .recall import for_this_table
 from .schema import FORMAT_VERSION, read_models, write_models
 from .tsv import read_tsv, write_tsv
+from .validation import known_scans, true_values, validate, warn_of_training_scans
 
 
 @dataclass(eq=False, repr=False)
@@ -45,6 +47,8 @@ class Results:
         The networks that differ only where the tests passed, if they could be run with `fdr`.
     unfiltered_networks : JointKnowledgeConnectivity
         The paper's networks: one per group or, in a study without groups, one of everyone.
+    regressor : DifferentialNetworkRegressor or None
+        Fitted on all subjects, if the study predicted a score.
     signatures : ndarray or None
         A few numbers for each row of the table "subjects", by which a later study knows its scan.
     """
@@ -54,11 +58,12 @@ class Results:
     tables: dict[str, pd.DataFrame]
     tested_networks: JointKnowledgeConnectivity | None = None
     unfiltered_networks: Any = None
+    regressor: DifferentialNetworkRegressor | None = None
     signatures: Array | None = None
 
     def __post_init__(self) -> None:
-        if self.unfiltered_networks is None and self.classifier is not None:
-            self.unfiltered_networks = self.classifier.connectivity_
+        if self.unfiltered_networks is None and (model := predictor_of(self)) is not None:
+            self.unfiltered_networks = model.connectivity_
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Bring results that an earlier release pickled up to date."""
@@ -85,7 +90,7 @@ class Results:
             recalled["n_times"] = int(
                 self.tables["subjects"]["n_times"].median()
             )  # no score uses it
-        recalled = _for_this_table(recalled, participants, options)
+        recalled = for_this_table(recalled, participants, options)
         if not (recalled | options).get("files"):
             kind = (recalled | options).get("matrices")
             recalled["match"] = words_that_match(series, recalled.get("match", []), kind)
@@ -93,12 +98,23 @@ class Results:
             series, participants, None, self.connectivity.atlas_, **recalled | options
         )
 
-    def predict(self, cohort: Cohort) -> pd.DataFrame:
-        """Classify a new cohort, taking any confounds and sites from its participants table."""
-        if self.classifier is None:
+    def predict(
+        self,
+        cohort: Cohort,
+        *,
+        truth: str | None = None,
+        group_names: Mapping[Any, str] | None = None,
+    ) -> pd.DataFrame:
+        """Predict a new cohort's groups or score, with the confounds and sites of its table.
+
+        If the table holds the true values, under the study's heading or as `truth`, the result's
+        `attrs["validation"]` has the model's scores on them, with intervals. `group_names` are the
+        model's names for the table's groups, if those differ.
+        """
+        if (model := predictor_of(self)) is None:
             raise ValueError(
                 "These results hold no model, since their study predicted nothing. Run it again "
-                "with --group, and without --cv none."
+                "with --group or --test SCORE, and without --cv none."
             )
         ours, theirs = self.connectivity.atlas_, cohort.atlas
         is_same = list(map(region_key, theirs.names)) == list(map(region_key, ours.names))
@@ -131,7 +147,6 @@ class Results:
                 f"participants table must give them. {error}"
             ) from error
         confounds = pd.DataFrame({name: known[name] for name in names}) if names else None
-        model = self.classifier
         connectomes = as_connectomes(
             cohort.series,
             ours,
@@ -140,42 +155,26 @@ class Results:
             ids=cohort.ids,
             n_jobs=model.n_jobs,
         )
-        chances = self.classifier.predict_proba(
-            connectomes, confounds=confounds, sites=known.get(site)
-        )
-        return pd.DataFrame(
-            {"subject": cohort.ids, **prediction_columns(self.classifier.classes_, chances)}
-        )
+        adjustment = {"confounds": confounds, "sites": known.get(site)}
+        if self.regressor is None:
+            predicted = model.predict_proba(connectomes, **adjustment)
+            columns = prediction_columns(model.classes_, predicted)
+        else:
+            predicted = model.predict(connectomes, **adjustment)
+            columns = {"predicted": predicted}
+        predictions = pd.DataFrame({"subject": cohort.ids, **columns})
+        observed = true_values(cohort, model, self.summary, truth, group_names)
+        if observed is not None:
+            seen = warn_of_training_scans(
+                known_scans(self.signatures, self.tables, ours), connectomes
+            )
+            scores = validate(model, self.summary, cohort, observed, predicted, adjustment)
+            predictions.attrs["validation"] = scores | {"trained_on": seen}
+        return predictions
 
 
-def _for_this_table(
-    recalled: dict[str, Any], participants: Any, options: dict[str, Any]
-) -> dict[str, Any]:
-    """Without what was said of columns that the new subjects' table lacks."""
-    columns = {name: recalled.get(name) for name in ("files", "visit", "id_column")}
-    codes = {code: code.rpartition("=")[0] for code in recalled.get("missing", [])}
-    if not any(columns.values()) and not codes:
-        return recalled
-    with silently():  # it is read again, with its warnings
-        table = read_tables(
-            participants,
-            [name for name in columns.values() if name],
-            sheets=several(options.get("sheet", ())),
-            id_column=options.get("id_column"),
-            encoding=options.get("encoding", recalled["encoding"]),
-        )
-    known = {"", NO_VISIT, *map(column_key, () if table is None else table.columns)}
-    absent = [key for key, name in columns.items() if column_key(name or "") not in known]
-    if "files" in absent and "files" not in options and table is not None:
-        warnings.warn(
-            f"The model's files were named in a column {columns['files']!r}, which this table "
-            "lacks. These are matched by id.",
-            stacklevel=3,
-        )
-    missing = [code for code, name in codes.items() if column_key(name) in known]
-    return {key: value for key, value in recalled.items() if key not in absent} | {
-        "missing": missing
-    }
+def predictor_of(results: Results) -> Predictor | None:
+    return results.classifier or results.regressor
 
 
 def write_data(results: Results, folder: Path) -> dict[str, Any]:
@@ -184,9 +183,10 @@ def write_data(results: Results, folder: Path) -> dict[str, Any]:
     models = {
         "classifier": results.classifier,
         "tested networks": results.tested_networks,
+        "regressor": results.regressor,
         "signatures": results.signatures,
     }
-    if results.classifier is None:  # which would hold them
+    if predictor_of(results) is None:  # which would hold them
         models["networks"] = results.unfiltered_networks
     write_models(models, folder / "model.npz")
     np.savez_compressed(
@@ -252,6 +252,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
         tables,
         models["tested networks"],
         models.get("networks"),
+        models.get("regressor"),
         models.get("signatures"),
     )
 

@@ -24,6 +24,7 @@ from ..connectivity import JointKnowledgeConnectivity
 from ..design.confounds import ConfoundCoding
 from ..inference.comparison import Comparison
 from ..io.files import MAX_IMAGE_BYTES, check_archive
+from ..regressor import DifferentialNetworkRegressor
 from ..storage import reading
 from ..utils.checks import Array
 from .migrations import models_from_format_1
@@ -33,12 +34,14 @@ FORMAT_VERSION = 3
 _KINDS: dict[str, Any] = {
     "atlas": Atlas,
     "classifier": DifferentialNetworkClassifier,
+    "regressor": DifferentialNetworkRegressor,
     "networks": JointKnowledgeConnectivity,
     "confounds": ConfoundCoding,
     "tests": Comparison,
     "anatomy": knowledge.Anatomical,
     "co-hubs": knowledge.CoHubs,
     "distance": knowledge.Distance,
+    "earlier study": knowledge.Earlier,
     "known edges": knowledge.KnownEdges,
     "node groups": knowledge.NodeGroups,
     "perturbed hubs": knowledge.PerturbedHubs,
@@ -46,22 +49,25 @@ _KINDS: dict[str, Any] = {
     "structural": knowledge.Structural,
     "weights": knowledge.Matrix,
 }
+_OF_PREDICTORS = {
+    "networks": "connectivity_",
+    "confounds": "design_",
+    "edge means": "feature_means_",
+    "edge weights": "coef_",
+    "confound weights": "confound_coef_",
+    "intercepts": "intercept_",
+    "shrinkage": "shrinkage_",
+    "measure": "kind_",
+    "smoothed": "smoothing_",
+    "selection": "selection_",
+    "selected edge count": "n_selected_edges_",
+    "mean score": "mean_score_",
+    "pattern": "pattern_",
+    "uses earlier study": "uses_earlier_",
+}
 _ESTIMATES = {
-    "classifier": {
-        "groups": "classes_",
-        "networks": "connectivity_",
-        "confounds": "design_",
-        "edge means": "feature_means_",
-        "edge weights": "coef_",
-        "confound weights": "confound_coef_",
-        "intercepts": "intercept_",
-        "shrinkage": "shrinkage_",
-        "measure": "kind_",
-        "smoothed": "smoothing_",
-        "selection": "selection_",
-        "selected edge count": "n_selected_edges_",
-        "mean score": "mean_score_",
-    },
+    "classifier": {"groups": "classes_"} | _OF_PREDICTORS,
+    "regressor": {"baseline": "baseline_"} | _OF_PREDICTORS,
     "networks": {
         "atlas": "atlas_",
         "groups": "groups_",
@@ -144,7 +150,12 @@ def _encode(value: Any, arrays: dict[str, Array], place: str) -> Any:
         settings = {
             name: getattr(value, name) for name in inspect.signature(type(value)).parameters
         }
-        estimates = {name: getattr(value, ours) for name, ours in _ESTIMATES.get(kind, {}).items()}
+        # A model of an earlier format lacks the estimates that were added since.
+        estimates = {
+            name: getattr(value, ours)
+            for name, ours in _ESTIMATES.get(kind, {}).items()
+            if hasattr(value, ours)
+        }
         return {
             "kind": kind,
             "settings": parts(settings, "settings"),

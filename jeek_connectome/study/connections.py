@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..atlas import Atlas
 from ..connectivity import JointKnowledgeConnectivity, tested_networks
 from ..connectomes.container import Connectomes
 from ..connectomes.measures import PARTIAL
+from ..design.term import Term
+from ..earlier.matching import earlier_t
 from ..inference.comparison import Comparison
 from ..inference.corrections import false_discovery_rates
 from ..inference.options import LEVEL, Inference
 from ..inference.prior import edge_prior, pool_for_prior
+from ..inference.replication import earlier_weights
 from ..inference.scope import Scope
 from ..inference.testing import run_tests, weighted
+from ..knowledge import Earlier
 from ..networks.fitting import KnowledgeWeights, model_weights
 from ..utils.checks import Array
 from .question import Question
@@ -52,6 +57,7 @@ def find_differences(
     paper: JointKnowledgeConnectivity,
     tests: Inference,
     is_weighted: bool,
+    earlier: Earlier | None,
 ) -> Differences:
     """`paper` is the fitted estimator whose knowledge and settings weight the direct tests."""
     if not tests.n_permutations:
@@ -60,21 +66,30 @@ def find_differences(
     by_kind = {kind: _test(connectomes, question, replace(tests, kind=kind)) for kind in kinds}
     networks, effect = None, None
     if is_weighted:
-        plain = by_kind[PARTIAL]
-        everyone = pool_for_prior(paper, connectomes, plain.scope.sampling)
+        plain = by_kind[PARTIAL].main
+        everyone = pool_for_prior(paper, connectomes, by_kind[PARTIAL].scope.sampling)
         prior = edge_prior(paper, everyone, model_weights(paper))
-        by_kind[PARTIAL] = direct = _weighted(plain, prior.weights)
-        if not plain.main.summary["untestable"] and (tests.n_permutations + 1) * tests.fdr >= 1:
+        for name, kind in CONNECTIONS.items():
+            weights = partial(
+                _weights,
+                prior.weights if kind == PARTIAL else None,
+                earlier,
+                name,
+                connectomes.atlas,
+                tests.side,
+            )
+            by_kind[kind] = _weighted(by_kind[kind], question, weights)
+        if not plain.summary["untestable"] and (tests.n_permutations + 1) * tests.fdr >= 1:
             without = prior
             if paper.knowledge_ is not None:
                 without = edge_prior(paper, everyone, KnowledgeWeights(None, None, None))
             effect = {
-                "with_knowledge": direct.main.summary["n_fdr_edges"],
-                "without_knowledge": weighted(plain.main, without.weights).summary["n_fdr_edges"],
-                "unweighted": plain.main.summary["n_fdr_edges"],
+                "with_knowledge": weighted(plain, prior.weights).summary["n_fdr_edges"],
+                "without_knowledge": weighted(plain, without.weights).summary["n_fdr_edges"],
+                "unweighted": plain.summary["n_fdr_edges"],
             }
             if question.is_about_groups:
-                networks = tested_networks(paper, prior.network, direct.main, tests.seed)
+                networks = tested_networks(paper, prior.network, by_kind[PARTIAL].main, tests.seed)
     corrected = {kind: _across_contrasts(own, tests.fdr) for kind, own in by_kind.items()}
     return Differences(corrected, networks, effect)
 
@@ -87,10 +102,38 @@ def _test(connectomes: Connectomes, question: Question, tests: Inference) -> Fin
     return Findings(*run_tests(connectomes, question.model, tests), contrasts)
 
 
-def _weighted(findings: Findings, weights: Array) -> Findings:
-    reweigh = partial(weighted, weights=weights)
-    contrasts = {name: reweigh(own) for name, own in findings.contrasts.items()}
-    return Findings(reweigh(findings.main), findings.scope, contrasts, reweigh)
+def _weights(
+    prior: Array | None,
+    earlier: Earlier | None,
+    connection: str,
+    atlas: Atlas,
+    side: int,
+    term: Term | None,
+) -> Array | None:
+    """JEEK's, and beside them the earlier study's for this `term`, if there is one."""
+    if term is None or earlier is None or connection not in earlier.statistics:
+        return prior
+    t = earlier_t(earlier, connection, term, atlas)
+    return earlier_weights(t, 1.0 if prior is None else prior, side)
+
+
+def _weighted(
+    findings: Findings, question: Question, weights: Callable[[Term | None], Array | None]
+) -> Findings:
+    if (own := weights(question.model.term)) is None:
+        return findings
+    contrasts = {
+        name: weighted(findings.contrasts[name], np.asarray(weights(model.term)))
+        for name, (_, model) in question.contrasts.items()
+    }
+    main, reweigh = weighted(findings.main, own), partial(weighted, weights=own)
+    if own.ndim == 2:
+        alone = (
+            findings.main if (prior := weights(None)) is None else weighted(findings.main, prior)
+        )
+        edges = main.edges.assign(q_fdr_without_earlier=alone.edges["q_fdr"])
+        main = replace(main, edges=edges)
+    return Findings(main, findings.scope, contrasts, reweigh)
 
 
 def _across_contrasts(findings: Findings, fdr: float) -> Findings:

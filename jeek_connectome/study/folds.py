@@ -10,13 +10,19 @@ from sklearn.linear_model import LogisticRegression
 
 from ..connectomes.container import Connectomes
 from ..connectomes.subjects import Subject, check_subjects
-from ..design.confounds import ConfoundCoding
+from ..design.confounds import SITE, ConfoundCoding
 from ..design.splits import make_splits
 from ..design.subjects import Design
+from ..knowledge import split_earlier
 from ..matrices.covariance import Covariance
 from ..parallel.threads import blas_threads
 from ..prediction.calibration import probabilities
+from ..prediction.candidates import EARLIER_ALONE
+from ..prediction.cpm import fit_cpm
+from ..prediction.lda import confound_regression
 from ..prediction.linear import LinearModel, linear_scores
+from ..prediction.metrics import HeldOut
+from ..prediction.regression_metrics import new_sites
 from ..prediction.settings import open_selections
 from ..prediction.training import Training, make_training
 from ..prediction.tuning import fit_models
@@ -30,16 +36,25 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "no_knowledge": {"knowledge": None, "alpha": None},
     "random_edges": {"edges": "random"},
     "all_edges": {"edges": "all"},
+    "no_earlier": {},
+    "earlier_only": {"edges": EARLIER_ALONE},
 }
 CONTROLS = ("no_knowledge", "random_edges", "all_edges")
+SCORE_CONTROLS = ("ridge", "cpm")
+EARLIER_CONTROLS = ("earlier_only", "no_earlier")
 LABELS = {
     MODEL: "This model",
     "majority": "Majority class",
+    "mean": "Training mean",
     "no_knowledge": "No knowledge",
     "random_edges": "Random edges",
     "all_edges": "All edges",
     "confounds_only": "Confounds alone",
     "tangent": "Tangent (nilearn)",
+    "ridge": "Ridge on correlations",
+    "cpm": "CPM",
+    "earlier_only": "The earlier model alone",
+    "no_earlier": "Without the earlier study",
 }
 
 
@@ -108,7 +123,7 @@ def _number_repeats(folds: list[Fold]) -> list[Fold]:
 
 
 class FoldResult(NamedTuple):
-    chances: dict[str, Array]  # each model's probabilities for the test subjects
+    predictions: dict[str, Array]  # each model's probabilities for the test subjects, or scores
     choice: str  # what the model's inner folds chose
 
 
@@ -119,7 +134,8 @@ def describe_choice(model: LinearModel) -> str:
         "soft": "emphasized edges",
         "hard": "differential edges",
     }
-    return f"{model.measure.kind}, {edges[model.selection]}"
+    start = ", from the earlier model" * model.uses_earlier
+    return f"{model.measure.kind}, {edges[model.selection]}{start}"
 
 
 def predict_fold(
@@ -140,22 +156,36 @@ def predict_fold(
     variants = {name: _variant(model, name, training) for name in names if name in _VARIANTS}
     with blas_threads(len(known)):
         fitted = dict(zip(variants, fit_models(list(variants.values()), training), strict=True))
+        if "ridge" in names:
+            plain = {
+                "kind": "correlation",
+                "smoothing": False,
+                "selection": "all",
+                "knowledge": None,
+            }
+            (fitted["ridge"],) = fit_models([copy.copy(model).set_params(**plain)], training)
+        if "cpm" in names:
+            fitted["cpm"] = fit_cpm(training)
     results = {}
     for name in names:
         if name in fitted:
             scores = linear_scores(
                 fitted[name], connectomes[fold.test], unknown.confounds, model.centre_new_sites
             )
-            results[name] = probabilities(scores)
+            results[name] = probabilities(scores) if design.score is None else scores
         elif name == "tangent":
             results[name] = _tangent(connectomes, series, known.codes, fold)
         else:
-            results[name] = _without_brains(known, unknown, name == "confounds_only")
+            results[name] = without_brains(known, unknown, name == "confounds_only")
     return FoldResult(results, describe_choice(fitted[MODEL]))
 
 
 def _variant(model: Predictor, name: str, training: Training) -> Predictor:
-    variant = copy.copy(model).set_params(**_VARIANTS[name])
+    variant = copy.copy(model)
+    for setting, value in _VARIANTS[name].items():
+        setattr(variant, setting, value)
+    if name == "no_earlier":
+        variant.set_params(knowledge=split_earlier(model.knowledge)[0])
     if name == "no_knowledge" and model.alpha is not None:
         # A penalty has the scale of its weights, so the control matches the model's density.
         rows = training.subsets[-1]
@@ -168,13 +198,16 @@ def _variant(model: Predictor, name: str, training: Training) -> Predictor:
     return variant
 
 
-def _without_brains(known: Design, unknown: Design, use_confounds: bool) -> Array:
-    """The training groups' shares, or a logistic regression on the confounds."""
+def without_brains(known: Design, unknown: Design, use_confounds: bool) -> Array:
+    """The training groups' shares or mean score, or else a regression on the confounds."""
     coding = ConfoundCoding.learn(known.confounds)
-    if use_confounds and (terms := coding.matrix(unknown.confounds)).size:
-        regression = LogisticRegression(max_iter=1000)
-        return regression.fit(coding.matrix(known.confounds), known.codes).predict_proba(terms)
-    return np.tile(np.bincount(known.codes) / len(known), (len(unknown), 1))
+    if not use_confounds or not (terms := coding.matrix(unknown.confounds)).size:
+        return np.tile(known.targets.mean(axis=0), (len(unknown), 1))
+    if known.score is not None:
+        slopes = confound_regression(coding.matrix(known.confounds)) @ known.targets
+        return slopes[0] + terms @ slopes[1:]
+    regression = LogisticRegression(max_iter=1000)
+    return regression.fit(coding.matrix(known.confounds), known.codes).predict_proba(terms)
 
 
 class _GivenCovariance(BaseEstimator):
@@ -223,5 +256,22 @@ def distinct_controls(scores: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {
         name: control
         for name, control in scores["controls"].items()
-        if name not in CONTROLS or abs(control[metric] - scores[metric]) > 1e-12
+        if name not in _VARIANTS or abs(control[metric] - scores[metric]) > 1e-12
     }
+
+
+def held_out_subjects(design: Design, folds: list[Fold]) -> HeldOut:
+    subjects, sizes = np.concatenate([f.test for f in folds]), [len(f.test) for f in folds]
+    numbers, repeats = np.repeat([range(len(folds)), [f.repeat for f in folds]], sizes, axis=1)
+    truth = design.codes if design.score is None else design.score
+    return HeldOut(subjects, truth[subjects], numbers, repeats)
+
+
+def unseen_sites(design: Design, folds: list[Fold]) -> Array:
+    """For each prediction, a number for its fold and site if training lacked that site, else -1."""
+    sites, numbers = design.confounds.get(SITE), []
+    for i, fold in enumerate(folds):
+        known = [] if sites is None else sites.iloc[fold.train].tolist()
+        own = new_sites(None if sites is None else sites.iloc[fold.test], known, len(fold.test))
+        numbers.append(np.where(own < 0, -1, own + i * len(design)))
+    return np.concatenate(numbers)

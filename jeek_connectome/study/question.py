@@ -41,6 +41,7 @@ class Question:
     cohort: Cohort  # without those who are blank in the term
     columns: Columns
     model: Model
+    group_column: str | None
     positive: int  # among the design's groups
     is_about_groups: bool  # the term is those groups
     contrasts: dict[str, tuple[Array, Model]]  # tested besides the whole term, each on its scans
@@ -105,7 +106,16 @@ def ask(
     is_about_groups = groups is not None and model.term.name == group_name
     motion = _motion(cohort.participants[columns.motion]) if columns.motion else None
     named = _contrasts(model, contrasts)
-    return Question(cohort, columns, model, first, is_about_groups, named, motion)
+    return Question(
+        cohort,
+        columns,
+        model,
+        None if groups is None else group_name,
+        first,
+        is_about_groups,
+        named,
+        motion,
+    )
 
 
 def _is_text(column: pd.Series) -> bool:

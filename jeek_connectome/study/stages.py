@@ -12,6 +12,7 @@ from .connections import Differences
 from .evaluation import Evaluation
 from .plan import Request
 from .question import Question
+from .replication import Replication
 from .robustness import Shift, Stiller
 from .scans import ScanChecks
 
@@ -19,6 +20,8 @@ from .scans import ScanChecks
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
     request: Request
+    command: str
+    input_checksum: str
     question: Question
     connectomes: Connectomes
     scans: ScanChecks
@@ -27,6 +30,7 @@ class Study:
     paper: JointKnowledgeConnectivity  # the networks without tests
     differences: Differences
     evaluation: Evaluation | None
+    replication: Replication | None
     selection_frequency: Array | None
     motion: dict[str, MotionDependence]
     stiller: dict[str, Stiller | None]

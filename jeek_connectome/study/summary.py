@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_regressor
 
 from .. import __version__
 from ..design.confounds import column_name
@@ -38,12 +39,10 @@ def summarize(study: Study, notes: list[str]) -> dict[str, Any]:
         "attrition": attrition and {k: v for k, v in attrition._asdict().items() if k != "table"},
         "group_balance_p": study.balance,
         "warnings": [*question.cohort.notes, *notes],
-        "command": None,
-        "input_checksum": None,
-        "regressor": None,
-        "regression": None,
-        "replication": None,
-        "earlier": None,
+        "command": study.command,
+        "input_checksum": study.input_checksum,
+        "replication": study.replication and study.replication.summary,
+        "earlier": study.replication and study.replication.study,
         "scan_checks": study.scans.summary,
         "seed": study.request.random_state,
         "settings": _settings(study),
@@ -65,6 +64,8 @@ def describe_cohort(question: Question) -> dict[str, Any]:
         "n_sites": 0 if design.sites is None else len(np.unique(design.sites)),
         "groups": sizes if question.has_groups else {},
         "positive_group": str(design.classes[question.positive]) if question.has_groups else None,
+        "group_column": question.group_column,
+        "group_names": dict(cohort.group_names or {}),
         **describe_term(question.model),
         "excluded": cohort.excluded,
         "not_found": cohort.not_found,
@@ -90,8 +91,9 @@ def _networks(study: Study) -> dict[str, Any]:
 
 
 def _prediction(study: Study) -> dict[str, Any]:
+    nothing = dict.fromkeys(("classifier", "classification", "regressor", "regression"))
     if study.evaluation is None:
-        return {"classifier": None, "classification": None}
+        return nothing
     model = study.predictor
     chosen = {
         "kind": model.kind_,
@@ -99,8 +101,10 @@ def _prediction(study: Study) -> dict[str, Any]:
         "selection": model.selection_,
         "n_edges": model.n_selected_edges_,
         "shrinkage": model.shrinkage_,
+        "uses_earlier": model.uses_earlier_,
     }
-    return {"classifier": chosen, "classification": study.evaluation.summary}
+    keys = ("regressor", "regression") if is_regressor(model) else ("classifier", "classification")
+    return nothing | dict(zip(keys, (chosen, study.evaluation.summary), strict=True))
 
 
 def _tests(findings: Findings) -> dict[str, Any]:

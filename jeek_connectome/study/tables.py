@@ -31,6 +31,7 @@ def tabulate(study: Study) -> dict[str, pd.DataFrame]:
         for name in ("predictions", "control_predictions"):
             table = getattr(study.evaluation, name)
             tables[name] = table.assign(subject=ids[table["subject"]])
+        tables["pattern"] = pd.DataFrame(every_edge | _pattern(study))
     tables["edges"] = _listed_edges(study, main)
     tables["subjects"] = subject_table(question, connectomes).assign(
         similarity=study.scans.similarity
@@ -43,12 +44,25 @@ def tabulate(study: Study) -> dict[str, pd.DataFrame]:
     for name, findings in study.differences.connections.items():
         tables[f"{name}_edges"] = pd.DataFrame(every_edge | _edge_columns(findings))
         tables |= {f"{name}_{level}": _sets(findings, level) for level in SET_TABLES}
+    if study.replication is not None:
+        for name, t in study.replication.earlier_t.items():
+            tables[f"{name}_edges"]["earlier_t"] = t
+            tables[f"{name}_replication"] = study.replication.findings[name]
     if study.motion:
         correlations = {f"r_{name}": own.r for name, own in study.motion.items()}
         tables["motion"] = pd.DataFrame(every_edge | correlations)
     if study.attrition is not None:
         tables["attrition"] = study.attrition.table
     return tables
+
+
+def _pattern(study: Study) -> dict[str, Array]:
+    """Of two groups, it points to the positive one."""
+    model, question = study.predictor, study.question
+    if len(model.pattern_) > 1:
+        return {f"pattern_{g}": row for g, row in zip(model.classes_, model.pattern_, strict=True)}
+    sign = -1 if question.has_groups and question.positive == 0 else 1
+    return {"pattern": sign * model.pattern_[0], "weight": sign * model.coef_[0]}
 
 
 def _sets(findings: Findings, level: str) -> pd.DataFrame:
@@ -84,7 +98,8 @@ def _listed_edges(study: Study, main: Findings | None) -> pd.DataFrame:
     if study.evaluation is not None:
         model = study.predictor
         names = [""] if len(model.coef_) == 1 else [f"_{group}" for group in model.classes_]
-        columns |= {f"lda_weight{name}": row for name, row in zip(names, model.coef_, strict=True)}
+        prefix = "lda_weight" if study.question.has_groups else "weight"
+        columns |= {f"{prefix}{name}": row for name, row in zip(names, model.coef_, strict=True)}
     if main is not None:
         for comparison in (main.main, *main.contrasts.values()):
             tests = comparison.edges[["p_fwe", "q_fdr", "component_p_fwe"]]

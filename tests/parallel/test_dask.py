@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 import time
+from dataclasses import replace
 
 import joblib
 import nibabel as nib
@@ -88,6 +89,25 @@ def test_the_command_line_gives_the_local_results(client, on_disk, tmp_path, no_
     with joblib.parallel_config(backend="dask"):
         assert list(parallel_map(lambda big, i: big[i % 3], Big(), range(30))) == [1, 2, 3] * 10
     assert len(sent) < 5  # Dask pickles an argument a few times to send it once
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_score_is_predicted_alike_in_memory_on_disk_and_on_dask(client, cohort):
+    scored = replace(cohort, groups=None)
+    options = {
+        "test": "age",
+        "site": "site",
+        "cv": 3,
+        "n_permutations": 19,
+        "n_accuracy_permutations": 9,
+    }
+    local = run_study(scored, **options)
+    with joblib.parallel_config(backend="dask"):
+        assert_same(run_study(scored, **options), local)
+        on_disk = run_study(scored, memory=0, **options)
+    np.testing.assert_allclose(
+        *(own.tables["predictions"]["predicted"] for own in (on_disk, local)), atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("memory", ["1GB", 0])

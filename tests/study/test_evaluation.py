@@ -12,9 +12,10 @@ from jeek_connectome import Connectomes, DifferentialNetworkClassifier, evaluate
 from jeek_connectome.connectomes.subjects import check_subjects
 from jeek_connectome.design.subjects import Design
 from jeek_connectome.simulation import make_cohort
-from jeek_connectome.study.folds import LABELS, make_folds, predict_fold
+from jeek_connectome.study.folds import CONTROLS, make_folds, predict_fold
 
 MODEL = DifferentialNetworkClassifier(density=0.2, cv=2, kind="sqrt")
+NAMES = ("model", "majority", *CONTROLS, "confounds_only", "tangent")
 FAMILIES = np.arange(40) // 2
 MODES = [3, "site", "thirds", model_selection.GroupShuffleSplit(2, test_size=0.3, random_state=0)]
 
@@ -33,9 +34,9 @@ def test_test_subjects_reach_no_model(cohort, cv, families, kind):
             Connectomes(series),
             design,
             fold,
-            tuple(LABELS),
+            NAMES,
             subjects,
-        ).chances
+        ).predictions
 
     for fold in make_folds(cv, 1, sample, 0)[:2]:
         before = predict(cohort.series, sample, fold)
@@ -47,7 +48,7 @@ def test_test_subjects_reach_no_model(cohort, cv, families, kind):
         series[fold.test[0]] = series[fold.test[0]][:, ::-1]
         confounds.loc[fold.test[0], "age"] = 1000
         altered = predict(series, replace(sample, confounds=confounds), fold)
-        for name in LABELS:
+        for name in NAMES:
             assert_array_equal(relabelled[name], before[name])
             assert_array_equal(altered[name][1:], before[name][1:])
         assert (altered["model"][0] != before["model"][0]).all()

@@ -1,8 +1,8 @@
 """Scores of held-out predictions, with intervals from resampling subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -14,6 +14,7 @@ N_BOOTSTRAP = 1000
 # counts twice. A bootstrap of the test subjects sees it once; this restores its variance.
 REUSE = 1.5
 _PROPORTIONS = ("accuracy", "balanced_accuracy", "auc", "sensitivity", "specificity")
+_RANGES = {"brier": (0, 1), "mae": (0, np.inf), "r": (-1, 1), "added_r": (-1, 1)}
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,21 @@ class HeldOut:
     """Who was tested, one entry per prediction."""
 
     subjects: Array
-    codes: Array
+    truth: Array  # the position of the group, or the score
     folds: Array
     repeats: Array
 
     def take(self, rows: Array) -> "HeldOut":
-        return HeldOut(self.subjects[rows], self.codes[rows], self.folds[rows], self.repeats[rows])
+        return HeldOut(self.subjects[rows], self.truth[rows], self.folds[rows], self.repeats[rows])
+
+
+class Estimates(NamedTuple):
+    summary: dict[str, Any]  # each score, and the `intervals`
+    draws: dict[str, Array]
+
+
+# From some of the predictions, and how often each subject counts, to each score per row of counts.
+Scorer = Callable[[Array, Array], dict[str, Array]]
 
 
 def resampled_counts(families: Array, rng: np.random.Generator) -> Array:
@@ -36,32 +46,45 @@ def resampled_counts(families: Array, rng: np.random.Generator) -> Array:
     return np.vstack([np.ones(n_families), draws])[:, families]
 
 
-def resampled_scores(
-    held_out: HeldOut, chances: Array, positive: int, counts: Array
-) -> dict[str, Array]:
+def resampled_scores(held_out: HeldOut, scorer: Scorer, counts: Array) -> dict[str, Array]:
     """Each score, then its bootstrap values.
 
     Each of those varies as one repeat does: repeats add no subjects, so they narrow no interval.
     """
-    repeats = np.unique(held_out.repeats)
+    everyone, repeats = np.arange(len(held_out.subjects)), np.unique(held_out.repeats)
     if len(repeats) == 1:
-        return scores(held_out, chances, positive, counts)
-    whole = scores(held_out, chances, positive, counts[:1])
-    draws = {name: np.full(len(counts), value[0]) for name, value in whole.items()}
+        return scorer(everyone, counts)
+    draws = {
+        name: np.full(len(counts), value[0]) for name, value in scorer(everyone, counts[:1]).items()
+    }
     for i, repeat in enumerate(repeats):
         rows, share = held_out.repeats == repeat, np.arange(1 + i, len(counts), len(repeats))
-        for name, values in scores(
-            held_out.take(rows), chances[rows], positive, counts[[0, *share]]
-        ).items():
+        for name, values in scorer(everyone[rows], counts[[0, *share]]).items():
             draws[name][share] += values[1:] - values[0]
     return draws
+
+
+def classification_estimates(
+    held_out: HeldOut,
+    chances: Array,
+    positive: int,
+    units: Array,
+    counts: Array,
+    reuse: float = REUSE,
+) -> Estimates:
+    draws = resampled_scores(
+        held_out,
+        lambda rows, own: scores(held_out.take(rows), chances[rows], positive, own),
+        counts,
+    )
+    return Estimates(estimates(draws, independent_counts(held_out, units, positive), reuse), draws)
 
 
 def scores(held_out: HeldOut, chances: Array, positive: int, counts: Array) -> dict[str, Array]:
     """Each score under each row of `counts`; NaN where it is undefined."""
     weights, n_groups = counts[:, held_out.subjects], chances.shape[1]
-    truth = held_out.codes[:, None] == np.arange(n_groups)
-    right = chances.argmax(axis=1) == held_out.codes
+    truth = held_out.truth[:, None] == np.arange(n_groups)
+    right = chances.argmax(axis=1) == held_out.truth
     rejected = ~truth[:, positive] & (chances.argmax(axis=1) != positive)
     with np.errstate(invalid="ignore"):
         recalls = weights @ (truth & right[:, None]) / (weights @ truth)
@@ -104,32 +127,34 @@ def independent_counts(held_out: HeldOut, units: Array, positive: int) -> dict[s
     def count(rows: Any) -> int:
         return max(len(np.unique(units[held_out.subjects[rows]])), 1)
 
-    sizes = np.array([count(held_out.codes == code) for code in np.unique(held_out.codes)])
-    balanced, is_positive = len(sizes) ** 2 / (1 / sizes).sum(), held_out.codes == positive
+    sizes = np.array([count(held_out.truth == code) for code in np.unique(held_out.truth)])
+    balanced, is_positive = len(sizes) ** 2 / (1 / sizes).sum(), held_out.truth == positive
     counts = (count(slice(None)), balanced, balanced, count(is_positive), count(~is_positive))
     return dict(zip(_PROPORTIONS, counts, strict=True))
 
 
-def estimates(draws: dict[str, Array], most: Mapping[str, float] | None = None) -> dict[str, Any]:
+def estimates(
+    draws: dict[str, Array], most: Mapping[str, float] | None = None, reuse: float = REUSE
+) -> dict[str, Any]:
     """Each score, and its 95% interval; None where it is undefined.
 
-    `most` names the scores that are proportions, as `independent_counts` does.
+    `most` names the scores that are proportions, as `independent_counts` does. Without it, they
+    are differences between two models.
     """
     summary: dict[str, Any] = {n: None if np.isnan(v[0]) else float(v[0]) for n, v in draws.items()}
     intervals = {}
     for name, values in draws.items():
         if not len(resampled := values[1:][np.isfinite(values[1:])]) or summary[name] is None:
             continue
-        reuse = 1 if name in ("sensitivity", "specificity") else REUSE
+        factor = 1 if name in ("sensitivity", "specificity", "mae") else reuse
         if most and name in most:
             intervals[name] = _proportion_interval(
-                values[0], reuse * resampled.var(), most[name] / reuse
+                values[0], factor * resampled.var(), most[name] / factor
             )
         else:
             reach = np.quantile(resampled, [0.025, 0.975]) - values[0]
-            intervals[name] = (
-                (values[0] + np.sqrt(reuse) * reach).clip(-1 if not most else 0).tolist()
-            )
+            lowest, highest = _RANGES.get(name, (-np.inf, np.inf)) if most is not None else (-2, 2)
+            intervals[name] = (values[0] + np.sqrt(factor) * reach).clip(lowest, highest).tolist()
     return summary | {"intervals": intervals}
 
 

@@ -1,0 +1,1 @@
+"""An earlier study as knowledge: matching it with ours, and what it gives the tests."""

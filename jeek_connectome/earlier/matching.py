@@ -1,0 +1,115 @@
+"""Match an earlier study's contrasts and model with ours, by name."""
+
+from collections.abc import Sequence
+from itertools import combinations, permutations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..atlas import Atlas
+from ..design.term import Pairs, Term, Variable
+from ..io.tables import column_key
+from ..knowledge import Earlier
+from ..utils.checks import Array, listing
+from ..utils.names import region_key
+
+_REMEDY = "If they mean the same, map the names with --earlier-names THEIRS=OURS."
+
+
+def earlier_t(earlier: Earlier, kind: str, term: Term, atlas: Atlas) -> dict[Pairs, Array]:
+    """The earlier t of each of our contrasts, with our sign; NaN on edges that it lacks."""
+    t = earlier.on_edges(earlier.statistics[kind], atlas, np.nan)
+    if not earlier.variables:
+        if len(term.contrasts) > 1:
+            raise ValueError(
+                f"A table of t values has one contrast, and {term.name} has {len(term.contrasts)}. "
+                "Keep two of its levels, as with --groups."
+            )
+        return {term.contrasts[0]: t[0]}
+    order = _matched_variables(earlier.variables, term)
+    each: list[Any] = [
+        list(combinations(map(region_key, v["levels"]), 2)) or [()] for v in earlier.variables
+    ]
+    theirs, found = {key: row for row, key in enumerate(product(*each))}, {}
+    for pairs in term.contrasts:
+        key, sign = [], 1
+        for place, options in zip(order, each, strict=True):
+            names = tuple(region_key(term.variables[place].levels[k]) for k in pairs[place] or ())
+            is_reversed = names not in options
+            key.append(names[::-1] if is_reversed else names)
+            sign *= -1 if is_reversed else 1
+        found[pairs] = sign * t[theirs[tuple(key)]]
+    return found
+
+
+def _matched_variables(theirs: list[dict[str, Any]], term: Term) -> tuple[int, ...]:
+    """For each of their variables, the position of ours."""
+
+    def fits(their: dict[str, Any], our: Variable) -> bool:
+        if our.is_score or not their["levels"]:
+            return our.is_score and not their["levels"] and is_named_alike(their, our)
+        # Codes mean nothing by themselves, so their columns must agree, if theirs is known.
+        if (
+            all(level.isdigit() for level in our.levels)
+            and their["name"] != "group"
+            and not is_named_alike(their, our)
+        ):
+            return False
+        return set(map(region_key, our.levels)) <= set(map(region_key, their["levels"]))
+
+    def is_named_alike(their: dict[str, Any], our: Variable) -> bool:
+        return column_key(their["name"]) == column_key(our.name)
+
+    orders = permutations(range(len(theirs))) if len(theirs) == len(term.variables) else ()
+    pairings = {
+        order: [(a, term.variables[k]) for a, k in zip(theirs, order, strict=True)]
+        for order in orders
+    }
+    if fitting := [order for order, pairs in pairings.items() if all(fits(*p) for p in pairs)]:
+        return max(fitting, key=lambda order: sum(is_named_alike(*p) for p in pairings[order]))
+    ours = [{"name": v.name, "levels": v.levels} for v in term.variables]
+    raise ValueError(
+        f"The earlier study tested {_words(theirs)}, and this one tests {_words(ours)}. {_REMEDY}"
+    )
+
+
+def _words(variables: list[dict[str, Any]]) -> str:
+    return " by ".join(
+        v["name"] + (f" ({listing(v['levels'])})" if v["levels"] else "") for v in variables
+    )
+
+
+class EarlierModel(NamedTuple):
+    kind: str
+    weights: Array  # (n_edges, n_groups), or one column for a score
+
+
+def earlier_model(
+    earlier: Earlier, atlas: Atlas, groups: Sequence[Any] | None, positive: int = 0
+) -> EarlierModel:
+    """Its weights for our groups, or for a score. A study without a model lends its t values."""
+    model = earlier.model or _model_from_tests(earlier, groups, positive)
+    theirs, ours = (list(map(region_key, names or ())) for names in (model["groups"], groups))
+    if bool(theirs) != bool(ours) or not set(ours) <= set(theirs):
+        what = [listing(names) if names else "a score" for names in (model["groups"], groups)]
+        raise ValueError(f"The earlier study predicts {what[0]}, and this one {what[1]}. {_REMEDY}")
+    weights = earlier.on_edges(np.nan_to_num(model["weights"]), atlas)
+    if ours:
+        weights = weights[list(map(theirs.index, ours))]
+        weights = weights - weights.mean(axis=0)
+    return EarlierModel(model["kind"], weights.T)
+
+
+def _model_from_tests(
+    earlier: Earlier, groups: Sequence[Any] | None, positive: int
+) -> dict[str, Any]:
+    t = earlier.statistics.get("direct", next(iter(earlier.statistics.values())))
+    if len(t) > 1 or len(earlier.variables) > 1:
+        raise ValueError(
+            "The earlier study has no model of its own, and no single contrast to lend."
+        )
+    if earlier.variables:
+        groups = earlier.variables[0]["levels"]
+    elif groups:  # a table's positive t is taken to mean ours
+        groups = [groups[positive], groups[positive == 0]]
+    return {"kind": "log", "groups": groups, "weights": np.vstack([t, -t]) if groups else t}

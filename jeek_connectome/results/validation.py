@@ -1,0 +1,157 @@
+"""How well a saved model does on new subjects whose group or score is known."""
+
+import warnings
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_regressor
+
+from ..atlas import Atlas
+from ..connectomes.container import Connectomes
+from ..design.confounds import SITE, confound_table, typed
+from ..design.splits import encode_families
+from ..earlier.overlap import shared_scans
+from ..io.cohort import Cohort
+from ..io.participants.table import value_key
+from ..io.tables import as_cell, column_key, find_column
+from ..prediction.metrics import HeldOut, classification_estimates, resampled_counts
+from ..prediction.regression_metrics import Baselines, new_sites, regression_estimates
+from ..predictor import Predictor
+from ..utils.checks import Array, listing
+from ..utils.missing import without_missing_codes
+from ..utils.names import group_index
+
+
+def true_values(
+    cohort: Cohort,
+    model: Predictor,
+    summary: dict[str, Any],
+    truth: str | None,
+    names: Mapping[Any, str] | None,
+) -> Array | None:
+    """Each subject's score or group's position, NaN where unknown; None if too few are known."""
+    table, heading = cohort.participants, summary["term" if is_regressor(model) else "group_column"]
+    found = (
+        [find_column(table.columns, truth)]
+        if truth
+        else [n for n in table if column_key(n) == column_key(heading)]
+    )
+    if is_regressor(model):
+        if not found or (column := typed(found[0], table[found[0]], "Column")).isna().all():
+            return None
+        values = without_missing_codes(column.to_numpy(dtype=float), found[0])
+    else:
+        columns = [table[name] for name in found] or _group_columns(cohort, model.classes_)
+        if not columns:
+            return None
+        values = _positions(columns[0], model.classes_, summary["group_names"] | dict(names or {}))
+    if np.count_nonzero(~np.isnan(values)) < 2:
+        return None
+    return values
+
+
+def _group_columns(cohort: Cohort, classes: Array) -> list[pd.Series]:
+    """The cohort's own groups, or else the columns that hold the model's groups by name."""
+    if cohort.groups is not None:
+        return [pd.Series(cohort.groups, name="group")]
+    words = {key for key in map(value_key, classes) if isinstance(key, str)}
+    columns = (column for _, column in cohort.participants.items())
+    return [c for c in columns if (own := set(map(value_key, c.dropna()))) and own <= words]
+
+
+def _positions(column: pd.Series, classes: Array, names: Mapping[Any, str]) -> Array:
+    places = {value_key(group): k for k, group in enumerate(classes)}
+    places |= {
+        value_key(code): places[key]
+        for code, name in names.items()
+        if (key := value_key(name)) in places
+    }
+    cells = column.astype(object).map(as_cell)
+    if strange := sorted({cell for cell in cells if cell and value_key(cell) not in places}):
+        warnings.warn(
+            f"Column {column.name!r} has {listing(map(repr, strange))}, which the model's groups "
+            f"({listing(classes)}) do not. Those subjects are left out of the validation; map the "
+            "names with --group-names.",
+            stacklevel=4,
+        )
+    return np.array([places.get(value_key(cell), np.nan) for cell in cells], dtype=float)
+
+
+def validate(
+    model: Predictor,
+    summary: dict[str, Any],
+    cohort: Cohort,
+    observed: Array,
+    predicted: Array,
+    adjustment: dict[str, Any],
+) -> dict[str, Any]:
+    """The scores of an evaluation. No subject trained the model, so a plain bootstrap holds."""
+    rows = np.flatnonzero(~np.isnan(observed))
+    family = next(
+        (
+            name
+            for name in (summary["settings"]["family"], cohort.family)
+            if name in cohort.participants
+        ),
+        None,
+    )
+    units = encode_families(cohort.participants[family].iloc[rows] if family else None, len(rows))
+    units = np.arange(len(rows)) if units is None else units
+    counts, zeros = resampled_counts(units, np.random.default_rng(0)), np.zeros(len(rows), int)
+    if is_regressor(model):
+        table = confound_table(
+            adjustment["confounds"], adjustment["sites"], len(observed), warn=False
+        ).iloc[rows]
+        explained = model.baseline_[0] + model.design_.matrix(table) @ model.baseline_[1:]
+        sites = new_sites(table.get(SITE), list(model.design_.categorical.get(SITE, ())), len(rows))
+        baselines = Baselines(zeros + model.baseline_[0], explained, sites)
+        held_out = HeldOut(np.arange(len(rows)), observed[rows], zeros, zeros)
+        found = regression_estimates(held_out, predicted[rows], baselines, counts, reuse=1)
+    else:
+        positive = group_index(model.classes_, summary["positive_group"])
+        held_out = HeldOut(np.arange(len(rows)), observed[rows].astype(int), zeros, zeros)
+        found = classification_estimates(
+            held_out, predicted[rows], positive, units, counts, reuse=1
+        )
+    return {"n_subjects": len(rows)} | found.summary
+
+
+def known_scans(
+    signatures: Array | None, tables: dict[str, pd.DataFrame], atlas: Atlas
+) -> dict[str, Any]:
+    """What results hold by which to know their scans. Format 2 has only a few correlations."""
+    subjects = tables["subjects"]
+    scans = {"ids": subjects["subject"].tolist(), "n_times": subjects["n_times"].to_numpy()}
+    if signatures is not None:
+        return scans | {"signatures": signatures}
+    leading = tables.get("leading_edges", pd.DataFrame()).filter(regex="^total: ")
+    pairs = [name.removeprefix("total: ").split(" -- ") for name in leading]
+    is_clear = [len(pair) == 2 for pair in pairs]
+    edges = np.array([list(map(atlas.index, pair)) for pair in compress(pairs, is_clear)])
+    return scans | {"edges": edges, "values": leading.loc[:, is_clear].to_numpy()}
+
+
+def warn_of_training_scans(scans: dict[str, Any], connectomes: Connectomes) -> list[str]:
+    means, shared = shared_scans(scans, connectomes, np.arange(len(connectomes.atlas)))
+    ids, rest = connectomes.ids, "The validation is too optimistic for them; leave them out."
+    seen, theirs = (
+        [ids[i] for i in dict(shared)],
+        set(zip(scans["ids"], scans["n_times"], strict=True)),
+    )
+    if seen:
+        warnings.warn(
+            f"{len(seen)} of these scans trained the model: {listing(seen, 20)}. {rest}",
+            stacklevel=3,
+        )
+    elif not means and (
+        alike := [x for x, n in zip(ids, connectomes.n_samples, strict=True) if (x, n) in theirs]
+    ):
+        warnings.warn(
+            f"By their id and length, these may have trained the model: {listing(alike, 20)}. "
+            + rest,
+            stacklevel=3,
+        )
+    return seen
