@@ -1,4 +1,4 @@
-"""What commit 1e12d4d released still works. The files in saved/ are never rewritten."""
+"""What was released still works. The files in saved/ are never rewritten."""
 
 import ast
 import inspect
@@ -9,18 +9,29 @@ import warnings
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import jeek_connectome
-from jeek_connectome import Covariance, DifferentialNetworkClassifier, compare_groups
+from jeek_connectome import (
+    Covariance,
+    DifferentialNetworkClassifier,
+    compare_groups,
+    evaluate,
+    run_study,
+    save_results,
+)
 from jeek_connectome.cli.arguments import build_parser
 
-RELEASE = Path(__file__).parent / "saved/release-1e12d4d"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
-# Defaults that improved. docs/upgrading.md gives the setting that restores each.
+SAVED = Path(__file__).parent / "saved"
+INTERFACES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(SAVED.glob("*/interface.json"))
+}
+# Defaults that improved after the first release. docs/upgrading.md says how to restore each.
 NEW_DEFAULTS = {
     ("DifferentialNetworkClassifier", name) for name in ("kind", "smoothing", "selection")
 }
@@ -33,34 +44,51 @@ NEW_DEFAULTS |= {
 }
 
 
+def unpickled(commit):
+    with warnings.catch_warnings(action="ignore"):  # about scikit-learn's version
+        return pickle.loads((SAVED / f"release-{commit}/estimators.pickle").read_bytes())
+
+
 @pytest.fixture(scope="module")
 def pickled():
-    with warnings.catch_warnings(action="ignore"):  # about scikit-learn's version
-        return pickle.loads((RELEASE / "estimators.pickle").read_bytes())
+    return unpickled("1e12d4d")
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_signatures(name):
+@pytest.fixture(scope="module")
+def second():
+    return unpickled("5d3d4da")
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(key, name) for key, own in INTERFACES.items() for name in own["signatures"]],
+)
+def test_signatures(release, name):
     now = inspect.signature(attrgetter(name)(jeek_connectome)).parameters
-    then = INTERFACE["signatures"][name]
+    then, changed = (
+        INTERFACES[release]["signatures"][name],
+        NEW_DEFAULTS if "1e12d4d" in release else (),
+    )
     positional = [argument for argument, kind, _ in then if kind != "KEYWORD_ONLY"]
     assert list(now)[: len(positional)] == positional
     for argument, kind, default in then:
         assert now[argument].kind.name == kind
-        if default is not None and (name, argument) not in NEW_DEFAULTS:
+        if default is not None and (name, argument) not in changed:
             assert repr(now[argument].default) == default
     added = now.keys() - {argument for argument, _, _ in then}
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-def test_flags():
+@pytest.mark.parametrize("release", INTERFACES)
+def test_flags(release):
     commands = next(a for a in build_parser()._actions if a.dest == "command").choices
-    for name, (destination, n_values, default, choices) in INTERFACE["flags"].items():
+    for name, (destination, n_values, default, choices) in INTERFACES[release]["flags"].items():
         command, flag = name.split()
         (action,) = (
             a for a in commands[command]._actions if flag in (a.option_strings or [a.dest])
         )
-        assert (action.dest, action.nargs) == (destination, n_values)
+        assert action.dest == destination
+        assert action.nargs == n_values or (flag, action.nargs) == ("--participants", "+")
         assert repr(action.default) == default or {flag, name} & NEW_DEFAULTS
         assert action.choices is None or set(choices) <= set(action.choices)
 
@@ -124,3 +152,49 @@ def test_explicit_settings_give_the_released_classifier(pickled):
         assert_allclose(
             new.fit(X, y, **known).predict_proba(X, **known), pickled["chances"], atol=1e-5
         )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_designs_that_were_right_keep_their_t_and_their_p(second):
+    cohort = second["cohort"]
+    for y, options, then in second["tests"].values():
+        now = compare_groups(
+            cohort.series,
+            y,
+            atlas=cohort.atlas,
+            n_permutations=99,
+            component_threshold=0.05,
+            **options,
+        )
+        assert now.summary["global_p"] == then.summary["global_p"]
+        for level in ("edges", "network_pairs", "components"):
+            numbers = getattr(then, level).select_dtypes("number")
+            assert_allclose(getattr(now, level)[numbers.columns], numbers, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_pickled_study_is_whole_and_is_what_a_new_one_gives(second, tmp_path):
+    cohort, then = second["cohort"], second["results"]
+    now = run_study(cohort, confounds=["age"], site="site", cv=3, n_permutations=99, n_resamples=5)
+    for name, table in then.tables.items():
+        numbers = table.select_dtypes("number").dropna(axis=1, how="all")
+        if name != "leading_edges":
+            assert_allclose(now.tables[name][numbers.columns], numbers, atol=1e-4, err_msg=name)
+    for study in (then, now):
+        assert_allclose(
+            study.predict(cohort).iloc[:, 2:], second["predictions"].iloc[:, 2:], atol=1e-5
+        )
+    assert then.summary.keys() == now.summary.keys()
+    assert "Methods" in save_results(then, tmp_path).read_text()
+    assert then.classifier.predict(
+        second["connectomes"], confounds=cohort.participants[["age"]][:3], sites=list("aba")
+    ).shape == (3,)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_redrawn_folds_give_the_released_p(second):
+    cohort, options = second["cohort"], {"cv": 2, "n_permutations": 19, "controls": False}
+    model, y = DifferentialNetworkClassifier(cohort.atlas), np.arange(20) // 2 % 2
+    now = evaluate(model, cohort.series, y, redraw_folds=True, **options).summary
+    for key in ("permutation_p", "auc_permutation_p"):
+        assert now[key] == second["evaluation"].summary[key]

@@ -32,12 +32,27 @@ def study():
 )
 def test_the_code_runs(page, study, tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
-    Path("derivatives").mkdir()
-    for name, series in zip(study.ids, study.series, strict=True):
-        pd.DataFrame(series).to_csv(
-            f"derivatives/{name}_task-rest_timeseries.tsv", sep="\t", index=False
-        )
-    study.participants.to_csv("participants.tsv", sep="\t", index=False)
+    other = make_cohort(8, n_times=80, effect=0.3, random_state=1)[0]
+    scans = {
+        "derivatives/{}": study,
+        "new-cohort/{}": other,
+        "trial/{}_ses-1": study,
+        "trial/{}_ses-2": other,
+    }
+    for pattern, cohort in scans.items():
+        Path(pattern).parent.mkdir(exist_ok=True)
+        for name, series in zip(cohort.ids, cohort.series, strict=True):
+            path = f"{pattern.format(name)}_task-rest_timeseries.tsv"
+            pd.DataFrame(series).to_csv(path, sep="\t", index=False, float_format="%.4f")
+    visits = study.participants.rename(columns={"diagnosis": "arm"}).merge(
+        pd.DataFrame({"session": [1, 2]}), how="cross"
+    )
+    for name, table in (
+        ("participants", study.participants),
+        ("new-cohort", study.participants),
+        ("visits", visits),
+    ):
+        table.to_csv(f"{name}.tsv", sep="\t", index=False)
     names = {"time_series": study.series, "diagnosis": study.groups}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":

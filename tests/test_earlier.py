@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.metrics import roc_auc_score
 
 from jeek_connectome import (
     Connectomes,
@@ -186,7 +187,6 @@ def test_the_estimators_take_it_as_knowledge(cohorts, first, second):
     t = first.tables["direct_edges"]["t"].abs().clip(upper=6)
     assert_allclose(paper.individual_weights_[np.tril_indices(16, -1)], 4 ** (-t / 6), rtol=1e-5)
     scores = second.summary["classification"]
-    assert scores["auc"] > scores["controls"]["no_earlier"]["auc"] + 0.05
     plain = evaluate(
         DifferentialNetworkClassifier(new.atlas), new.series, new.groups, cv=4, controls=False
     )
@@ -199,6 +199,29 @@ def test_the_estimators_take_it_as_knowledge(cohorts, first, second):
         )[0]
         > 0.99
     )
+
+
+def test_a_small_cohort_predicts_better_from_a_right_model_and_no_worse_from_a_wrong_one(atlas):
+    everyone, _ = make_cohort(300, atlas=atlas, n_planted=12, effect=0.04, random_state=2)
+    X, y, order = (
+        Connectomes(everyone.series, atlas),
+        everyone.groups,
+        np.random.default_rng(0).permutation(600),
+    )
+    old, tested, *new = np.split(order, [200, 400, 440, 480, 520, 560])
+    first = replace(
+        everyone, series=X[old], groups=y[old], ids=X[old].ids, participants=pd.DataFrame()
+    )
+    right = load_earlier(run_study(first, **QUICK | {"cv": 2}))
+    opposite = load_earlier(right, {"patient": "control", "control": "patient"})
+
+    def auc(knowledge):
+        models = (DifferentialNetworkClassifier(knowledge=knowledge).fit(X[r], y[r]) for r in new)
+        return np.mean([roc_auc_score(y[tested], m.decision_function(X[tested])) for m in models])
+
+    alone = auc("auto")
+    assert auc("auto" * right) > alone + 0.05
+    assert auc("auto" * opposite) > alone - 0.02
 
 
 def test_no_test_subjects_label_reaches_the_model(cohorts, first):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import unavailable
+from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
 
 from jeek_connectome.simulation import make_networks, sample
@@ -45,10 +46,13 @@ def test_quick_mode(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "path", sorted(WORKFLOWS.glob("examples/*.py")), ids=lambda path: path.stem
 )
-def test_examples(path, tmp_path, monkeypatch, capsys, no_figures):
+def test_examples(path, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    plt.close("all")
     runpy.run_path(str(path), run_name="__main__")
     assert any(character.isdigit() for character in capsys.readouterr().out)
+    assert plt.get_fignums()
+    plt.close("all")
 
 
 def test_baselines_reach_their_known_limits():

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jeek_connectome import compare_groups, load_atlas, load_results, run_study
-from jeek_connectome.cli import main
+from jeek_connectome.cli import build_parser, main
 from jeek_connectome.utils.edges import to_edges
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -127,7 +128,57 @@ def test_abide_from_nilearns_cache(data, tmp_path):
     )
     assert summary(tmp_path / "out")["groups"] == {"autism": 403, "control": 468}
     assert summary(tmp_path / "out")["inference"]["global_p"] == 0.01
+    assert summary(tmp_path / "out")["adjusted_for"] == [
+        "AGE_AT_SCAN",
+        "SEX",
+        "func_mean_fd",
+        "site",
+    ]
+    assert "stillest scans" in (tmp_path / "out/report.html").read_text()
     assert "Di Martino" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "adjusted"),
+    [
+        ("--confounds none --motion none", []),
+        ("--test AGE_AT_SCAN", ["SEX", "func_mean_fd", "group"]),
+    ],
+)
+def test_abides_defaults_can_be_changed(cohort, tmp_path, monkeypatch, no_figures, flags, adjusted):
+    age = cohort.participants["age"]
+    table = cohort.participants.assign(
+        AGE_AT_SCAN=age, SEX=[1, 2] * 20, func_mean_fd=1 / age, SITE_ID="a"
+    )
+    monkeypatch.setattr(
+        "jeek_connectome.cli.options.load_abide",
+        lambda *_, **__: replace(cohort, participants=table),
+    )
+    assert (
+        main(
+            [
+                "abide",
+                *flags.split(),
+                "--cv",
+                "2",
+                "--permutations",
+                "19",
+                "--out",
+                str(tmp_path / "out"),
+            ]
+        )
+        == 0
+    )
+    found = summary(tmp_path / "out")
+    assert (found["adjusted_for"], bool(found["motion"])) == (adjusted, bool(adjusted))
+    assert found["command"].startswith(f"jeek-connectome abide {flags} --cv 2")
+
+
+def test_help_explains_every_flag():
+    commands = next(a for a in build_parser()._actions if a.dest == "command").choices
+    assert all(action.help for parser in commands.values() for action in parser._actions)
+    text = commands["run"].format_help()
+    assert text.index("--confounds") < text.index("--where") < text.index("--shared-penalty")
 
 
 def test_findings_flags(on_disk, cohort, tmp_path, capsys):

@@ -55,7 +55,7 @@ def kill_a_busy_worker(client, after):
 
 
 def assert_same(found, expected):
-    assert found.summary == expected.summary
+    assert found.summary | {"command": None} == expected.summary | {"command": None}
     for name, table in expected.tables.items():
         pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
 

@@ -1,6 +1,7 @@
 """The command line's workers, in processes of their own, as a user starts them."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import psutil
 import pytest
 
 from jeek_connectome.cli import main
+from workflows.benchmarks.studies import ON_THREADS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 PRELUDE = """
@@ -29,18 +31,22 @@ def program(code):
     return psutil.Popen([sys.executable, "-c", PRELUDE + code], text=True, **options)
 
 
-@pytest.mark.parametrize("memory", ["1GB", "1kB"])
-def test_forks_write_the_files_that_one_process_writes(on_disk, tmp_path, memory):
+@pytest.mark.parametrize(
+    ("start", "memory"),
+    [(("-m", "jeek_connectome"), "1GB"), (("-m", "jeek_connectome"), "1kB"), (ON_THREADS, "1GB")],
+)
+def test_workers_write_the_files_that_one_process_writes(on_disk, tmp_path, start, memory):
     assert main([*on_disk, "--jobs", "1"]) == 0
     (tmp_path / "out").rename(tmp_path / "alone")
     cached = set(tmp_path.glob(".cache/*/store-*"))
-    command = [sys.executable, "-m", "jeek_connectome", *on_disk, "--jobs", "2", "--memory", memory]
+    command = [sys.executable, *start, *on_disk, "--jobs", "2", "--memory", memory]
     subprocess.run(command, check=True, capture_output=True)
     names = ["summary.json", *(path.name for path in tmp_path.glob("alone/*.tsv"))]
     names += [f"figures/{path.name}" for path in tmp_path.glob("alone/figures/*")]
     assert len(names) > 20
     for name in names:
-        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
+        ours, theirs = ((tmp_path / own / name).read_bytes() for own in ("out", "alone"))
+        assert re.sub(rb'"command": .*', b"", ours) == re.sub(rb'"command": .*', b"", theirs), name
     assert set(tmp_path.glob(".cache/*/store-*")) <= cached
 
 

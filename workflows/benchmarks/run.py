@@ -3,14 +3,13 @@
 import platform
 import warnings
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
 
-from workflows.benchmarks import fits, studies
+from workflows.benchmarks import fits, resampling, studies
 from workflows.benchmarks.timing import processor_seconds
 from workflows.common import parser, publish, real_cohort
 
@@ -23,12 +22,17 @@ def spread(values: Any) -> str:
 
 def main() -> None:
     solver = (fits.fit, fits.path, fits.edges, fits.subjects, fits.wide, fits.scaling)
-    whole = (studies.study, studies.demo, studies.tenfold, studies.biobank)
+    whole = (
+        studies.study,
+        resampling.permutations,
+        resampling.components,
+        studies.tenfold,
+        studies.biobank,
+    )
     parts = {part.__name__: part for part in (*solver, *whole)}
     arguments = parser(__doc__)
     arguments.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     arguments.add_argument("--repeats", type=int, default=5, help="of the whole studies")
-    arguments.add_argument("--released", type=Path, help="a checkout of 1e12d4d, to time its demo")
     args = arguments.parse_args()
     warnings.simplefilter("ignore")
     packages = ", ".join(

@@ -21,6 +21,13 @@ from jeek_connectome.simulation import make_cohort
 from workflows.benchmarks.fits import standardized
 from workflows.benchmarks.timing import Rows, clock, in_new_process
 
+# The command as macOS and Windows run it, where it cannot fork.
+ON_THREADS = (
+    "-c",
+    "import os, runpy; vars(os).pop('memfd_create', None); runpy.run_module('jeek_connectome')",
+)
+COMMAND = ("-m", "jeek_connectome")
+
 
 def write_cohort(folder: Path, cohort: Cohort, as_text: bool) -> None:
     (folder / "series").mkdir()
@@ -30,6 +37,10 @@ def write_cohort(folder: Path, cohort: Cohort, as_text: bool) -> None:
         else:
             np.save(folder / f"series/sub-{i}", series.astype(np.float32))
     table = pd.DataFrame({"group": cohort.groups, "site": cohort.participants["site"].to_numpy()})
+    noise = np.random.default_rng(0).normal(size=len(table))
+    table["age"] = cohort.participants.get(
+        "AGE_AT_SCAN", noise + (table["group"] == table["group"][0])
+    )
     table.to_csv(folder / "participants.csv", index_label="id")
     atlas = pd.DataFrame(cohort.atlas.coords, columns=list("xyz"))
     atlas.assign(network=cohort.atlas.networks).to_csv(folder / "atlas.csv", index=False)
@@ -43,14 +54,14 @@ def written(cohort: Cohort, as_text: bool = False) -> Iterator[Path]:
         yield Path(folder)
 
 
-def whole_run(folder: Path, jobs: int) -> tuple[float, float]:
+def whole_run(
+    folder: Path, jobs: int, flags: str = "run --group=group", start: tuple[str, ...] = COMMAND
+) -> tuple[float, float]:
     """The seconds, and the gigabytes, of the command on what was `written`."""
-    flags = {"participants": folder / "participants.csv", "atlas": folder / "atlas.csv"}
-    options = [f"--{name}={value}" for name, value in flags.items()]
-    options += ["--group=group", "--site=site", f"--out={folder / 'out'}", f"--jobs={jobs}"]
-    return in_new_process(
-        "-m", "jeek_connectome", "run", folder / "series", "--overwrite", *options
-    )
+    paths = {"participants": "participants.csv", "atlas": "atlas.csv", "out": "out"}
+    options = [f"--{name}={folder / path}" for name, path in paths.items()]
+    options += ["--site=site", f"--jobs={jobs}", "--overwrite"]
+    return in_new_process(*start, *flags.split(), folder / "series", *options)
 
 
 def study(args: Namespace, cohort: Cohort) -> Rows:
@@ -61,42 +72,31 @@ def study(args: Namespace, cohort: Cohort) -> Rows:
     model = DifferentialNetworkClassifier(cohort.atlas)
     ours = partial(evaluate, model, cohort.series, y, cv=n_folds, controls=False, n_jobs=args.jobs)
 
-    def turn(runs: Iterable[tuple[Path, int]]) -> list[float]:
+    def turn(runs: Iterable[Callable[[], tuple[float, float]]]) -> list[float]:
         # Its folds are alike and slow, so one is timed. It is fastest with one BLAS thread.
         with threadpool_limits(1):
             one_fold = clock(partial(cross_val_score, peer, X, y, cv=first), 1)
-        return [*one_fold, *clock(ours, 1), *(x for run in runs for x in whole_run(*run))]
+        return [*one_fold, *clock(ours, 1), *(x for run in runs for x in run())]
 
     with written(cohort) as binary, written(cohort, as_text=True) as text:
-        runs = {"text files": (text, args.jobs)}
+        run = partial(whole_run, binary, args.jobs)
+        runs = {"run": run, "check": partial(run, "check --group=group")}
         if not args.quick:
-            runs |= {"binary files": (binary, args.jobs), "binary files, one job": (binary, 1)}
+            runs |= {
+                "run from text files": partial(whole_run, text, args.jobs),
+                "run with one job": partial(whole_run, binary, 1),
+                "run on threads": partial(run, start=ON_THREADS),
+                "run with --cv none": partial(run, "run --group=group --cv=none"),
+                "run of age": partial(run, "run --test=age"),
+            }
         one_fold, evaluation, *figures = np.transpose(
             [turn(runs.values()) for _ in range(args.repeats)]
         )
     for name, seconds, peaks in zip(runs, figures[::2], figures[1::2], strict=True):
-        yield f"whole run on {name}, s", seconds, "one tangent fold", one_fold
-        yield f"whole run on {name}, GB", peaks, "", np.nan
+        yield f"{name}, s", seconds, "one tangent fold", one_fold
+        yield f"{name}, GB", peaks, "", np.nan
     every_fold = one_fold * n_folds / effective_n_jobs(args.jobs)
     yield "10-fold evaluation, s", evaluation, "tangent, a fold per core", every_fold
-
-
-def demo(args: Namespace, cohort: Cohort) -> Rows:
-    if args.released is None:
-        print("The demo is not timed without --released.")
-        return
-    with tempfile.TemporaryDirectory() as out:
-        commands = {
-            place: ("-m", "jeek_connectome", "demo", "--overwrite", "--out", Path(out) / str(i))
-            for i, place in enumerate((None, args.released))
-        }
-        ours, theirs = np.transpose(
-            [
-                [in_new_process(*command, cwd=place)[0] for place, command in commands.items()]
-                for _ in range(1 + 2 * args.repeats)
-            ][1:]  # the first turn compiles both
-        )
-    yield "demo, s", ours, "the first release", theirs
 
 
 def simulated(n_subjects: int, n_regions: int) -> Cohort:
@@ -125,6 +125,7 @@ def tenfold(args: Namespace, cohort: Cohort) -> Rows:
     with written(simulated(1000, 100)) as few, written(simulated(10000, 100)) as many:
         works: dict[str, Callable[[Path], tuple[float, float]]] = {
             "whole run": partial(whole_run, jobs=args.jobs),
+            "whole run of a score": partial(whole_run, jobs=args.jobs, flags="run --test=age"),
             "fit from files": lambda folder: in_new_process("-c", FIT_FROM_FILES, cwd=folder),
         }
         for name, work in works.items():

@@ -18,6 +18,7 @@ from jeek_connectome.connectomes.pooling import pool_everyone
 from jeek_connectome.design.resampling import relabellings
 from jeek_connectome.design.subjects import Design
 from jeek_connectome.inference.prior import edge_prior
+from jeek_connectome.io.abide import CONFOUNDS
 from jeek_connectome.knowledge import Structural
 from jeek_connectome.networks.fitting import knowledge_weights
 from jeek_connectome.simulation import make_cohort
@@ -96,10 +97,14 @@ def abide(args: Namespace, _: Any) -> Iterator[dict[str, Any]]:
     X = Connectomes(cohort.series, cohort.atlas, smoothing=False)
     y, sites = np.asarray(cohort.groups), cohort.participants["site"].to_numpy(dtype=str)
     kinds = ("dist", "anatomical", "none")
-    for kind in kinds:
-        edges = tested(Model(knowledge=kind, fdr=0.05).fit(X, y, sites=sites))
-        yield {"case": kind, "edges": (edges["q_fdr"] <= 0.05).sum()}
-    yield {"case": "unweighted", "edges": (edges["q_fdr_unweighted"] <= 0.05).sum()}
+    known = cohort.participants.filter(CONFOUNDS)
+    for ending, confounds in (("", known), (", site alone", None)):
+        for kind in kinds:
+            edges = tested(
+                Model(knowledge=kind, fdr=0.05).fit(X, y, sites=sites, confounds=confounds)
+            )
+            yield {"case": kind + ending, "edges": (edges["q_fdr"] <= 0.05).sum()}
+        yield {"case": f"unweighted{ending}", "edges": (edges["q_fdr_unweighted"] <= 0.05).sum()}
     halves = StratifiedShuffleSplit(1 if args.quick else 20, test_size=0.5, random_state=0)
     for first, second in halves.split(y, np.char.add(sites, y)):
         ours, theirs = (
@@ -117,7 +122,10 @@ def abide(args: Namespace, _: Any) -> Iterator[dict[str, Any]]:
         }
         for kind, weight in (weights | {"unweighted": np.ones(len(p))}).items():
             top = np.argsort(p / weight)[:20]
-            yield {"case": kind, "keep their sign": np.mean(ours[top] * theirs[top] > 0)}
+            yield {
+                "case": f"{kind}, site alone",
+                "keep their sign": np.mean(ours[top] * theirs[top] > 0),
+            }
 
 
 def parkinson(args: Namespace, _: Any) -> Iterator[dict[str, Any]]:

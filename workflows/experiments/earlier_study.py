@@ -74,7 +74,7 @@ def study(cohort: Cohort, earlier: Earlier | None = None, cv: Any = "none") -> R
 
 
 def detections(results: Results) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for name, own in results.summary["replication"].items():
         found |= {
             f"{name}: global test, alone": results.summary["connections"][name]["global_p"] <= 0.05,

@@ -77,7 +77,7 @@ def null_design(cohort: Cohort, design: str, n_cohorts: int) -> pd.Series:
 def main() -> None:
     args = parser(__doc__).parse_args()
     warnings.simplefilter("ignore")
-    rows = {}
+    rows: dict[tuple[str, str], dict[str, float]] = {}
     for name, scores in SCORES.items():
         cohort = real_cohort(name, args)
         X = Connectomes(cohort.series, cohort.atlas, n_jobs=args.jobs)

@@ -1,6 +1,9 @@
-"""From images to LDA with nilearn's masker and scikit-learn's pipeline.
+"""
+A scikit-learn pipeline
+=======================
 
-The images here are simulated: replace `labels_img`, `images` and `diagnosis` with your own.
+Go from images to LDA with nilearn's masker. Replace ``labels_img``, ``images`` and ``diagnosis``
+with your own.
 """
 
 import nibabel as nib
@@ -10,7 +13,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from jeek_connectome import JointKnowledgeConnectivity
+from jeek_connectome import JointKnowledgeConnectivity, plotting
 from jeek_connectome.simulation import make_cohort
 
 labels = np.arange(1, 28, dtype=np.int16).reshape(3, 3, 3)
@@ -22,6 +25,7 @@ diagnosis = cohort.groups
 masker = NiftiLabelsMasker(labels_img, standardize=None).fit()
 time_series = [masker.transform(image) for image in images]
 
+# %%
 # Inside the pipeline, the edges are chosen from each fold's training subjects only.
 pipeline = make_pipeline(
     JointKnowledgeConnectivity(atlas=labels_img, density=0.1),
@@ -30,3 +34,8 @@ pipeline = make_pipeline(
 print(
     f"Accuracy on simulated images: {cross_val_score(pipeline, time_series, diagnosis).mean():.2f}"
 )
+
+
+# %%
+# These are the edges that the pipeline gives to LDA. They were not tested, so they are no findings.
+plotting.plot_matrix(pipeline.fit(time_series, diagnosis)[0])
