@@ -14,6 +14,9 @@ default_role = "literal"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+# Scikit-learn makes these methods, and their text links to its own site.
+routing = ("fit", "predict", "predict_proba", "decision_function", "score")
+autodoc_default_options = {"exclude-members": ",".join(f"set_{name}_request" for name in routing)}
 napoleon_use_ivar, napoleon_use_rtype = True, False
 sphinx_gallery_conf = {
     "examples_dirs": "../workflows/examples",

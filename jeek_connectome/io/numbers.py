@@ -42,16 +42,19 @@ def is_missing(cell: str) -> bool:
 
 def read_numbers(cells: Sequence[str]) -> list[float | None]:
     """A column's numbers, NaN where missing and None for text. Its cells explain each other."""
-    cells = [re.sub("[\u202f\u2009]", " ", cell).replace("\u2019", "'") for cell in cells]
-    with_unit = [WITH_UNIT.fullmatch(cell) for cell in cells]
-    units = {re.sub(r"^y.*|(?<=..)s$", "", match[2].lower()) for match in with_unit if match}
-    if len(units) == 1:
-        cells = [match[1] if match else cell for match, cell in zip(with_unit, cells, strict=True)]
+    plain = {
+        cell: re.sub("[\u202f\u2009]", " ", cell).replace("\u2019", "'") for cell in set(cells)
+    }
+    with_unit = {cell: match for cell in plain if (match := WITH_UNIT.fullmatch(plain[cell]))}
+    if len({re.sub(r"^y.*|(?<=..)s$", "", match[2].lower()) for match in with_unit.values()}) == 1:
+        plain |= {cell: match[1] for cell, match in with_unit.items()}
+    cells = [plain[cell] for cell in cells]
     if mark := thousands_mark(cells):
         cells = [
             cell.replace(mark, "") if _GROUPED[mark].fullmatch(cell) else cell for cell in cells
         ]
-    numbers = [to_number(cell) if cell else np.nan for cell in cells]
+    known = {cell: to_number(cell) if cell else np.nan for cell in set(cells)}
+    numbers = [known[cell] for cell in cells]
     words = {cell for cell, number in zip(cells, numbers, strict=True) if number is None}
     n_distinct = len({cell for cell in cells if cell} - words)
     if n_distinct > 2 and all(map(MISSING_WORDS.fullmatch, words)):

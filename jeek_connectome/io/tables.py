@@ -202,8 +202,9 @@ def to_frame(header: list[str], rows: list[Row]) -> pd.DataFrame:
 
 def _without_missing(cells: Sequence[str]) -> list[str]:
     """Beside a plus, a minus is a level."""
-    is_signed = any(set(cell) == {"+"} for cell in cells)
-    return ["" if is_missing(c) and not (is_signed and set(c) == {"-"}) else c for c in cells]
+    is_signed = any(set(cell) == {"+"} for cell in set(cells))
+    blanks = {c for c in set(cells) if is_missing(c) and not (is_signed and set(c) == {"-"})}
+    return ["" if cell in blanks else cell for cell in cells]
 
 
 def frame_as_text(frame: pd.DataFrame) -> pd.DataFrame:

@@ -212,3 +212,8 @@ def test_the_nbs_toolboxs_atlas_among_the_subjects(tmp_path, matrices):
 def test_label_tables_with_remarks_or_repeats(tmp_path, line):
     (tmp_path / "lut.txt").write_text("\n".join(line.format(*row) for row in enumerate(NAMES, 1)))
     assert list(load_atlas(tmp_path / "lut.txt").names) == NAMES
+
+
+def test_a_row_of_totals_is_no_region():
+    with pytest.raises(ValueError, match="'Total', and no region"):
+        load_atlas(pd.DataFrame({"name": [*NAMES, "Total"]}))

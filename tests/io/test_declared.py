@@ -200,3 +200,17 @@ def test_what_was_declared_holds_for_prediction(cohort, tmp_path, no_figures):
         loaded.predict(loaded.load_cohort(tmp_path, table)), study.predict(read)
     )
     assert loaded.tables["subjects"]["file"].tolist()[:3] == ["0", "7", "14"]
+
+
+def test_a_number_of_each_scan_does_not_beat_the_persons_id(files):
+    folder = files(*(f"sub-0{i}_ses-{k}.txt" for i in (1, 2, 3) for k in (1, 2)))
+    table = pd.DataFrame(
+        {
+            "subject": np.repeat(["sub-01", "sub-02", "sub-03"], 2),
+            "visit": [1, 2] * 3,
+            "scan": range(1, 7),
+        }
+    )
+    with pytest.raises(ValueError, match="--id"):
+        load_cohort(folder, table.assign(subject=[1, 1, 2, 2, 3, 3]))
+    assert list(marks(load_cohort(folder, table)).values()) == [0, 1, 2, 3, 4, 5]

@@ -13,7 +13,7 @@ from jeek_connectome.simulation import make_cohort
 
 # %%
 # One population has weak differences. The earlier study has 200 of its people, and ours 40 others.
-everyone, _ = make_cohort(120, atlas="schaefer100", n_planted=40, effect=0.05, random_state=0)
+everyone, _ = make_cohort(120, atlas="schaefer100", n_planted=40, effect=0.07, random_state=0)
 ours = set(everyone.ids[::6])
 large = everyone.without(dict.fromkeys(ours, "is in the new study"))
 small = everyone.without(dict.fromkeys(set(everyone.ids) - ours, "is in the earlier study"))
@@ -24,10 +24,13 @@ with TemporaryDirectory() as folder:
     published = export_earlier(run_study(large, cv=2), Path(folder) / "earlier.npz")
     results = run_study(small, earlier=published, cv=5)
 
-found = results.summary["replication"]["direct"]
-print("The pattern has an effect size of {effect_size:.2f} here (p = {p:.2g}).".format(**found))
-print("Of {n_findings} earlier findings, {n_same_sign} keep their sign.".format(**found))
-print("Here {n_edges_with} edges pass with it, and {n_edges_without} without.".format(**found))
+for name, found in results.summary["replication"].items():
+    print(f"{name.capitalize()} connections:")
+    print("  The pattern has an effect size of {effect_size:.2f} (p = {p:.2g}).".format(**found))
+    print("  Of {n_findings} earlier findings, {n_same_sign} keep their sign.".format(**found))
+    print(
+        "  Here {n_edges_with} edges pass with it, and {n_edges_without} without.".format(**found)
+    )
 plotting.plot_replication(results)
 
 # %%

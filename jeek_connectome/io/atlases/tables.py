@@ -194,6 +194,13 @@ def atlas_from_columns(columns: dict[str, Any], name: str, **extra: Any) -> Atla
 
 def atlas_from_table(columns: dict[str, Any], name: str) -> Atlas:
     """A user's table, in the order of its index, as the columns of a series are."""
+    if region_key(last := (columns.get("names") or [""])[-1]) in (
+        "total",
+        "sum",
+        "mean",
+        "average",
+    ):
+        raise ValueError(f"The last row of atlas {name!r} is {last!r}, and no region. Remove it.")
     if (codes := columns.get("codes")) and codes != sorted(codes):
         warnings.warn(
             f"The rows of atlas {name!r} are not in the order of its index. Columns without names "

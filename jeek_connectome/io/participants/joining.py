@@ -1,5 +1,6 @@
 """Join several participants tables, and BIDS's tables of sessions, by id and visit."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -12,7 +13,6 @@ import pandas as pd
 
 from ...utils.checks import listing
 from ...utils.names import region_key
-from ..series.discovery import entities
 from ..tables import column_key, find_column
 from .matching import id_key, joined_key
 from .table import person_columns, read_participants, single_columns, value_key
@@ -203,45 +203,38 @@ def _sessions(
     files: Iterable[Path], participants: Any, encoding: str | None
 ) -> pd.DataFrame | None:
     """Each subject's own file, or else one for the whole dataset."""
-    beside = [
-        Path(t).parent for t in table_sources(participants) if not isinstance(t, pd.DataFrame)
+    given = [
+        Path(t).resolve() for t in table_sources(participants) if not isinstance(t, pd.DataFrame)
     ]
+    beside = [path.parent for path in given]
     found: dict[str, Path | None] = {}
     roots = dict.fromkeys(beside)
     for path in files:
-        if {"sub", "ses"} <= entities(path.name).keys():
-            label = next(part for part in path.name.split("_") if part.lower().startswith("sub-"))
+        if match := re.search(r"(sub-[^_]+)_ses-", path.name, re.I):
+            label = match[1]
             folders = [*path.parents[:3], *(root / label for root in beside)]
             names = (folder / f"{label}_sessions.tsv" for folder in folders)
             found[label] = found.get(label) or next(filter(Path.is_file, names), None)
             roots |= dict.fromkeys([f.parent for f in folders if f.name == label] or [path.parent])
-    tables = [_session_table(path, encoding, label) for label, path in found.items() if path]
+    tables = [_session_table(p, encoding).assign(participant_id=x) for x, p in found.items() if p]
     if found and not tables:
-        given = [
-            Path(t).resolve()
-            for t in table_sources(participants)
-            if not isinstance(t, pd.DataFrame)
-        ]
-        whole = [
-            p
-            for root in roots
-            if (p := root / "sessions.tsv").is_file() and p.resolve() not in given
-        ]
-        tables = [_session_table(path, encoding) for path in whole[:1]]
+        paths = (root / "sessions.tsv" for root in roots)
+        whole = (
+            _session_table(p, encoding) for p in paths if p.is_file() and p.resolve() not in given
+        )
+        tables = [table for table in whole if "participant_id" in table][:1]
     return pd.concat(tables).fillna("") if tables else None
 
 
-def _session_table(path: Path, encoding: str | None, label: str | None = None) -> pd.DataFrame:
+def _session_table(path: Path, encoding: str | None) -> pd.DataFrame:
     (table,) = read_participants(path, ["session_id"], encoding).values()
+    standard = ("session_id", "participant_id")
     table = table.rename(
-        columns={
-            n: key for n in table if (key := column_key(n)) in ("session_id", "participant_id")
-        }
+        columns=lambda name: column_key(name) if column_key(name) in standard else name
     )
-    table = table.assign(participant_id=label) if label else table
-    if absent := {"participant_id", "session_id"} - set(table.columns):
+    if "session_id" not in table:
         raise ValueError(
-            f"{path} has no column {listing(absent)}, which BIDS requires. Add it, or pass the "
-            "file over with --visit none."
+            f"{path} has no column session_id, which BIDS requires. Add it, or pass the file over "
+            "with --visit none."
         )
     return table

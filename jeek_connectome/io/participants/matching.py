@@ -13,6 +13,7 @@ from ...utils.checks import listing
 from ...utils.names import region_key
 from ..numbers import to_number
 from ..series.discovery import without_repeats
+from .table import is_person_heading
 
 Key = tuple[str, ...]
 ID_HEADING = re.compile(
@@ -102,7 +103,8 @@ def match_files(
         cells = [
             cell for cell, key in zip(table[column], keys[column], strict=True) if key in matched
         ]
-        is_distinct = len(matched) >= 0.8 * len(cells)
+        # A person's id repeats in a table of visits, which makes no other column more credible.
+        is_distinct = len(matched) >= 0.8 * len(cells) or is_person_heading(column)
         has_letters = any(character.isalpha() for character in cells[0])
         return (
             is_distinct and has_letters,

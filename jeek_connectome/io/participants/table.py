@@ -68,7 +68,9 @@ def _as_table(rows: list[Row], is_header: Callable[[list[str]], bool]) -> pd.Dat
     start = find_header(rows, is_header)
     start = first_full_row(rows) if start is None else start
     # An apostrophe keeps a spreadsheet from reading text as a formula, and is not part of it.
-    body = [(n, [_GUARD.sub("", cell) for cell in cells]) for n, cells in rows[start + 1 :]]
+    body = [
+        (n, [_GUARD.sub("", c) if "'" in c else c for c in cells]) for n, cells in rows[start + 1 :]
+    ]
     if (table := to_frame(rows[start][1], body)).empty:
         raise ValueError("has a header but no rows.")
     return table
