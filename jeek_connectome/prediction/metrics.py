@@ -14,7 +14,7 @@ N_BOOTSTRAP = 1000
 # counts twice. A bootstrap of the test subjects sees it once; this restores its variance.
 REUSE = 1.5
 _PROPORTIONS = ("accuracy", "balanced_accuracy", "auc", "sensitivity", "specificity")
-_RANGES = {"brier": (0, 1), "mae": (0, np.inf), "r": (-1, 1), "added_r": (-1, 1)}
+_RANGES = {"brier": (0, 1), "mae": (0, np.inf)}
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,17 @@ def regression_estimates(
             }
 
     draws = resampled_scores(held_out, scorer, counts)
-    return Estimates(estimates(draws, {}, reuse), draws)
+    summary, n_subjects = estimates(draws, {}, reuse), len(np.unique(held_out.subjects))
+    for name in summary["intervals"].keys() & {"r", "added_r"}:
+        summary["intervals"][name] = _fisher_interval(draws[name], n_subjects, reuse)
+    return Estimates(summary, draws)
+
+
+def _fisher_interval(draws: Array, n_subjects: int, reuse: float) -> list[float]:
+    """On Fisher's z, and no narrower than for normal scores: skewed ones mislead a bootstrap."""
+    z = np.arctanh(draws.clip(-1 + 1e-9, 1 - 1e-9))
+    variance = np.nanvar(z[1:]) and max(np.nanvar(z[1:]), 1 / max(n_subjects - 3, 1e-9))
+    return np.tanh(z[0] + np.array([-1.96, 1.96]) * np.sqrt(reuse * variance)).tolist()
 
 
 def correlations(first: Array, second: Array, weights: Array, least: float) -> Array:

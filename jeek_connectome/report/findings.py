@@ -56,7 +56,11 @@ def who(summary: dict[str, Any]) -> Card:
         parts.append(f"from {count(summary['n_sites'], 'site')}")
     n_absent = len(summary["not_found"])
     n_excluded = len(summary["excluded"]) - n_absent
-    lost = f"We excluded {count(n_excluded, 'scan')}" if n_excluded else "No scan was excluded"
+    lost = (
+        f"Another {n_excluded:,} {'was' if n_excluded == 1 else 'were'} excluded"
+        if n_excluded
+        else "No scan was excluded"
+    )
     if n_absent:
         lost += f"; no file was found for {count(n_absent, 'row')} of the table"
     return size(
@@ -95,6 +99,7 @@ def whether(summary: dict[str, Any]) -> Card:
     how = " within each person" * first["is_paired"] + ", one-sided" * (
         first["direction"] != "both"
     )
+    how += ", without the earlier study" * bool(summary["replication"])
     adjusted = and_list(first["adjusted_for"])
     return (
         f"{'Yes' if p <= LEVEL else no} (p = {p_value(p)})",

@@ -60,12 +60,15 @@ def describe_groups(table: pd.DataFrame, groups: Array, people: Array) -> pd.Dat
     if len(np.unique(people)) < len(people):
         rows["scans"] = [f"{len(part)}" for part in parts.values()]
     for name, column in table.items():
-        if column.dtype.kind == "f":
+        is_quantity = column.dtype.kind == "f"
+        if is_quantity and (column.nunique() != 2 or name == "time points"):
             rows[f"{name}: mean (SD)"] = [_mean(part[name]) for part in parts.values()]
             continue
         for level in sorted(column.dropna().unique()):
             shares = [part[name] == level for part in parts.values()]
-            rows[f"{name}: {level}"] = [f"{own.sum()} ({own.mean():.0%})" for own in shares]
+            rows[f"{name}: {level:{'g' * is_quantity}}"] = [
+                f"{own.sum()} ({own.mean():.0%})" for own in shares
+            ]
     columns = pd.DataFrame(rows.values(), columns=list(parts))
     return pd.concat([pd.DataFrame({"characteristic": list(rows)}), columns], axis=1)
 

@@ -12,8 +12,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.covariance import LedoitWolf
 
-from jeek_connectome import DifferentialNetworkClassifier, load_results, run_study, save_results
+from jeek_connectome import (
+    Connectomes,
+    DifferentialNetworkClassifier,
+    load_earlier,
+    load_results,
+    run_study,
+    save_results,
+)
 from jeek_connectome import knowledge as k
+from jeek_connectome.earlier.overlap import refuse_overlap
 from jeek_connectome.results import folder as folders
 from jeek_connectome.results.tsv import write_tsv
 
@@ -59,12 +67,13 @@ def test_every_released_format_still_opens(folder, tmp_path, no_figures):
     """These folders are never rewritten: see docs/architecture.md."""
     loaded, expected = load_results(folder), np.load(folder / "expected.npz")
     known = {"confounds": pd.DataFrame({"age": expected["age"]}), "sites": expected["sites"]}
-    assert_allclose(
-        loaded.classifier.predict_proba(expected["series"], **known), expected["chances"], atol=1e-6
-    )
-    assert_allclose(
-        loaded.connectivity.transform(expected["series"]), expected["transformed"], atol=1e-9
-    )
+    model = loaded.classifier or loaded.regressor
+    predict = getattr(model, "predict_proba", model.predict)
+    assert_allclose(predict(expected["series"], **known), expected["chances"], atol=1e-6)
+    if "transformed" in expected:
+        assert_allclose(
+            loaded.connectivity.transform(expected["series"]), expected["transformed"], atol=1e-9
+        )
     assert len(loaded.tables["predictions"]) == loaded.summary["n_subjects"]
     assert loaded.connectivity.edge_table()["length_mm"].min() > 0
     written = json.loads((folder / "summary.json").read_text())
@@ -73,7 +82,17 @@ def test_every_released_format_still_opens(folder, tmp_path, no_figures):
     assert "Methods" in save_results(loaded, tmp_path).read_text()
     again = load_results(tmp_path)
     assert again.summary == loaded.summary
-    assert_array_equal(again.classifier.coef_, loaded.classifier.coef_)
+    assert_array_equal((again.classifier or again.regressor).coef_, model.coef_)
+
+
+def test_a_saved_export_still_opens_and_knows_its_scans():
+    earlier, folder = load_earlier(FIXTURES / "export-3.npz"), FIXTURES / "format-3"
+    study = load_results(folder)
+    assert_allclose(earlier.statistics["direct"][0], study.tables["direct_edges"]["t"], rtol=1e-6)
+    scans = Connectomes(list(np.load(folder / "expected.npz")["series"]), study.connectivity.atlas_)
+    for source in (earlier, load_earlier(folder)):
+        with pytest.raises(ValueError, match="4 scans are in the earlier study too"):
+            refuse_overlap(source, scans)
 
 
 def test_a_newer_or_damaged_folder_is_refused(saved, tmp_path):

@@ -75,14 +75,17 @@ def null_design(cohort: Cohort, design: str, n_cohorts: int) -> pd.Series:
 
 
 def main() -> None:
-    args = parser(__doc__).parse_args()
+    arguments = parser(__doc__)
+    arguments.add_argument("--only-null", action="store_true")
+    args = arguments.parse_args()
     warnings.simplefilter("ignore")
     rows: dict[tuple[str, str], dict[str, float]] = {}
-    for name, scores in SCORES.items():
+    for name, scores in () if args.only_null else SCORES.items():
         cohort = real_cohort(name, args)
         X = Connectomes(cohort.series, cohort.atlas, n_jobs=args.jobs)
         rows |= {(name, score): accuracy(cohort, X, score, args) for score in scores}
-    publish(args, "scores", pd.DataFrame(rows).T)
+    if rows:
+        publish(args, "scores", pd.DataFrame(rows).T)
     cohort = halved(real_cohort("ABIDE", args))
     designs = ("age shuffled within site", "made of site, motion and noise")
     found = Parallel(args.jobs)(
