@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import tempfile
+import threading
 import uuid
 import weakref
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ import numpy as np
 from .utils.checks import Array
 
 WORK_PREFIX = "jeek-work-"  # of the folders in a work_dir, which are never taken for data
+# NumPy parses a file's header as Python, which Python 3.11 can fail at in two threads at once.
+PARSING_NPY = threading.Lock()
 
 
 @contextmanager
@@ -68,6 +71,11 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def mapped_array(path: Path | str) -> Any:
+    with PARSING_NPY:
+        return np.load(path, mmap_mode="r")
 
 
 def default_cache() -> Path:

@@ -1,8 +1,11 @@
 """Limits on memory, purged work folders, runs side by side, and other code pages."""
 
+import gc
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +13,7 @@ import numpy as np
 import pytest
 
 from jeek_connectome import Connectomes, load_atlas, run_study, save_results
+from jeek_connectome.io.series.formats import read_grid
 from jeek_connectome.results.folder import write_folder
 from jeek_connectome.utils.memory import available_memory
 
@@ -81,3 +85,26 @@ def test_names_outside_the_code_page_and_in_node_files(cohort, atlas_table, tmp_
         command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True
     )
     assert "probability_患者" in done.stdout.decode()
+
+
+def test_threads_read_files_while_the_collector_interrupts_them(tmp_path):
+    """Python 3.11's parser loses its depth if a finalizer hands over to another that parses."""
+    values = np.asfortranarray(np.arange(12.0).reshape(4, 3))
+    np.save(tmp_path / "a.npy", values)
+
+    def pause(*_):
+        time.sleep(1e-5)
+
+    def read(depth):
+        return read(depth - 1) if depth else read_grid(tmp_path / "a.npy").values
+
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(pause)
+    gc.set_threshold(5, 10**6, 10**6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(read, [0, 1, 2, 3] * 25))
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.remove(pause)
+    np.testing.assert_array_equal(found, [values] * 100)

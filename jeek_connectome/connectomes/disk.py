@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..storage import reading, writing
+from ..storage import mapped_array, reading, writing
 from ..utils.checks import Array
 
 _MAPPED_BYTES = 2**26
@@ -35,7 +35,7 @@ class DiskArray:
     @classmethod
     def open(cls, path: Path) -> "DiskArray":
         with reading(path):
-            mapped = np.load(path, mmap_mode="r")
+            mapped = mapped_array(path)
         return cls(path, mapped.shape, mapped.dtype, mapped.offset)
 
     def __len__(self) -> int:

@@ -94,7 +94,7 @@ def test_the_bootstrap_equals_refitting_under_each_sign():
     signs = rng.choice([-1, 1], (6, 24)).astype(np.int8)
     model = group_model(design)
     (contrast,) = estimable_contrasts(model, choose_levels(model), everyone).values()
-    null = WildBootstrap(Robust([contrast], True, 0), signs)
+    null = WildBootstrap(Robust([contrast], True, 0), signs, has_scores=False)
     drawn = null.block(values.astype("f4"), sparse.csr_array(np.ones((1, 5), "f4")))
     nuisance = sm.add_constant(design.terms)
     for edge, column in enumerate(values.T):

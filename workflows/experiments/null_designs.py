@@ -62,7 +62,7 @@ def make_pool(series: list[Array], atlas: Atlas, rng: np.random.Generator) -> Po
         plain = dict(zip(FORMS, parts, strict=False))
         for base, *effects in (form.split("+") for form in FORMS):
             scans.append(plain[base].copy())
-            for source, target in map(_PLANTED.__getitem__, effects):
+            for source, target in (np.mod(_PLANTED[effect], len(atlas)) for effect in effects):
                 scans[-1][:, target] += 0.4 * scans[-1][:, source]
     strength = np.reshape([stats.zscore(x).mean(axis=1).var() for x in scans], (len(series), -1))
     return Pool(Connectomes(scans, atlas, smoothing=False, memory="4GiB"), motion, strength)

@@ -9,7 +9,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ...storage import reading
+from ...storage import PARSING_NPY, mapped_array, reading
 from ...utils.checks import Array
 from ..files import (
     CIFTI_SUFFIXES,
@@ -65,7 +65,7 @@ def _format_of_content(path: Path) -> str:
 
 def _read_labels(archive: zipfile.ZipFile, name: str) -> Any:
     """None for pickled objects, which are never loaded."""
-    with archive.open(f"{name}.npy") as file, suppress(ValueError):
+    with archive.open(f"{name}.npy") as file, suppress(ValueError), PARSING_NPY:
         return np.lib.format.read_array(file, allow_pickle=False)
     return None
 
@@ -78,7 +78,8 @@ def _read_array(file: Any, matrices: bool, path: Path | None = None) -> Array:
     version = np.lib.format.read_magic(file)
     old = version == (1, 0)
     read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(file)
+    with PARSING_NPY:
+        shape, is_fortran, dtype = read(file)
     if dtype.hasobject:
         raise ValueError("holds pickled objects, which are never loaded. Save a numeric array.")
     if dtype.kind not in "fiu" or len(shape) not in ((1, 2, 3) if matrices else (2,)):
@@ -89,11 +90,11 @@ def _read_array(file: Any, matrices: bool, path: Path | None = None) -> Array:
     is_mapped = matrices and path is not None and math.prod(shape) > _MOST_TO_READ
     if not is_mapped:
         check_shape(shape, MAX_IMAGE_BYTES if matrices else MAX_FILE_BYTES)
-    file.seek(0)
     try:
         if is_mapped:
-            return np.asarray(np.load(str(path), mmap_mode="r"))
-        return np.lib.format.read_array(file, allow_pickle=False).astype(float, copy=False)
+            return np.asarray(mapped_array(str(path)))
+        values = np.frombuffer(file.read(math.prod(shape) * dtype.itemsize), dtype)
+        return values.reshape(shape, order="F" if is_fortran else "C").astype(float)
     except ValueError as error:
         raise ValueError("is cut short. Write or download it again.") from error
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...parallel.tasks import batches, dask_client, parallel_map
-from ...storage import digest, fingerprint, reading, replacing, stamp
+from ...storage import digest, fingerprint, mapped_array, reading, replacing, stamp
 from ...utils.checks import Array
 from ...utils.signals import MIN_TIME_POINTS, centre, is_connectivity_matrix
 from ..files import suffix
@@ -111,7 +111,7 @@ def _recalled(record: Path) -> Inspection | None:
     """An earlier run's first reading of the same file, if all of it is still there."""
     try:
         stored, axes, is_indented, faults, mark, notes = json.loads(record.read_text())
-        np.load(stored, mmap_mode="r")
+        mapped_array(stored)
     except (OSError, ValueError, EOFError):
         return None
     rows, columns = (
