@@ -127,11 +127,12 @@ def _dots(axis: Any, cells: dict[str, pd.DataFrame], along: dict[str, Any]) -> N
 def _scatter(axis: Any, cells: dict[str, pd.DataFrame], along: dict[str, Any]) -> None:
     for k, rows in enumerate(cells.values()):
         (shown, style), x = _some(rows, k), rows[_column(along)]
-        axis.plot(shown[_column(along)], shown["value"], ".", label=f"cell {k}", **style)
-        if x.nunique() > 1:
-            ends = np.array([x.min(), x.max()])
-            line = np.polyval(np.polyfit(x, rows["value"], 1), ends)
-            axis.plot(ends, line, color=style["color"], linewidth=2, zorder=3)
+        axis.plot(shown[_column(along)], shown["value"], ".", **style)
+        ends = np.array([x.min(), x.max()])
+        line = (
+            np.polyval(np.polyfit(x, rows["value"], 1), ends) if x.nunique() > 1 else np.nan * ends
+        )
+        axis.plot(ends, line, color=style["color"], linewidth=2, zorder=3, label=f"cell {k}")
     axis.set_xlabel(text(along["name"]), fontsize=9)
     axis.locator_params(axis="x", nbins=5)
 

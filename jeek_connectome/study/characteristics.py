@@ -15,6 +15,7 @@ from ..design.term import Variable, facing_reference, read_variable, varies_with
 from ..inference.options import LEVEL, Inference
 from ..inference.testing import run_tests
 from ..io.tables import as_cell
+from ..results.terms import level_name
 from ..utils.checks import Array, listing
 from ..utils.notes import silently
 from .question import Question
@@ -95,7 +96,7 @@ def characteristics(question: Question, connectomes: Connectomes) -> pd.DataFram
     if question.is_about_groups:
         table = table.drop(columns=question.model.term.name)
     elif factors and not question.has_groups:
-        groups = table.pop(factors[0]).to_numpy()
+        groups = np.array([level_name({"name": factors[0]}, x) for x in table.pop(factors[0])])
     return describe_groups(table, groups, people)
 
 

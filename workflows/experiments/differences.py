@@ -97,7 +97,7 @@ def abide(args: Namespace, _: Any) -> Iterator[dict[str, Any]]:
     X = Connectomes(cohort.series, cohort.atlas, smoothing=False)
     y, sites = np.asarray(cohort.groups), cohort.participants["site"].to_numpy(dtype=str)
     kinds = ("dist", "anatomical", "none")
-    known = cohort.participants.filter(CONFOUNDS)
+    known = cohort.participants.loc[:, cohort.participants.columns.isin(CONFOUNDS)]
     for ending, confounds in (("", known), (", site alone", None)):
         for kind in kinds:
             edges = tested(
