@@ -141,20 +141,15 @@ class _FlippedContrast:
         residual_squares, slopes = np.square(residuals), residuals @ self.regressors.T
         is_positive, unflipped = slopes > 0, (residual_squares @ self.diagonal)[:, None]
         squares = np.square(slopes, out=slopes)
-        variance = squares * -self.slope_share
-        variance += unflipped
+        variance = unflipped - self.slope_share * squares
         for size, vectors in self.refits:
             fitted = residuals @ vectors.T
             fitted *= fitted
             fitted *= size
             variance -= fitted
         np.maximum(variance, 1e-6 * unflipped + 1e-24, out=variance)
-        # `to_chi2` in place, rounded up. NumPy's log is many times faster than its log1p.
-        chi2 = np.divide(squares, variance, out=variance)
-        chi2 *= 1 / self.contrast.freedom
-        chi2 += 1 + 2**-23
-        np.log(chi2, out=chi2)
-        chi2 *= (self.contrast.freedom - 0.5) * (1 + _SINGLE_ROUNDING)
+        chi2 = to_chi2(np.divide(squares, variance, out=variance), self.contrast.freedom)
+        chi2 *= 1 + _SINGLE_ROUNDING
         sums = [sets @ _one_sided(squares, is_positive, side), sets @ residual_squares]
         return Block(chi2, is_positive, sums)
 

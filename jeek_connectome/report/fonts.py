@@ -37,7 +37,7 @@ def fallback_fonts(letters: str) -> tuple[tuple[str, ...], str]:
             break
         with suppress(OSError, RuntimeError, ValueError):  # a font that was removed, or is damaged
             path = font_manager.findfont(
-                font_manager.FontProperties([name]), fallback_to_default=False
+                font_manager.FontProperties(family=[name]), fallback_to_default=False
             )
             font = FT2Font(path)
             rest = [letter for letter in lacking if not font.get_char_index(ord(letter))]
