@@ -203,7 +203,7 @@ def _draw(shared: tuple[Problem, Array, Exceedances], task: Task) -> tuple[Array
     largest, pooled_counts = np.full(n_draws, -np.inf), np.zeros(len(floors), np.int64)
     passed, own_counts = [], []
     sums: list[Array] = []
-    for edges, values, sets in problem.blocks(task, members, 2**18 // n_draws, null.dtype):
+    for edges, values, sets in problem.blocks(task, members, 2**19 // n_draws, null.dtype):
         block = null.block(values, sets)
         chi2, sums = _directed(block, side), _added(sums, block.sums)
         np.maximum(largest, chi2.max(axis=0), out=largest)

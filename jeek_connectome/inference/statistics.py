@@ -29,7 +29,18 @@ def to_chi2(f_values: Array, freedom: float, n_tested: int = 1) -> Array:
 
     This is Bartlett's approximation to chi-squared, per tested degree of freedom.
     """
-    return np.log1p(f_values * (n_tested / freedom)) * ((freedom + n_tested / 2 - 1) / n_tested)
+    return _log1p(f_values * (n_tested / freedom)) * ((freedom + n_tested / 2 - 1) / n_tested)
+
+
+def _log1p(values: Array) -> Array:
+    """NumPy vectorizes its logarithm but seldom log1p, so what the sum loses is added here."""
+    if values.dtype != np.float32:
+        return np.log1p(values)
+    total = values + 1
+    lost = 1 - total
+    lost += values
+    lost /= total
+    return np.add(np.log(total, out=total), lost, out=total)
 
 
 def to_t(chi2: Array | float, freedom: float) -> Array:
