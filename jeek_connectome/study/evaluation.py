@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import is_regressor
 
-from ..connectomes.container import Connectomes, unpack
+from ..connectomes.container import Connectomes, edge_values, unpack
+from ..connectomes.measures import Measure
 from ..design.balance import warn_if_confounded
 from ..design.model import Model, group_model
 from ..design.subjects import Design
@@ -178,6 +179,8 @@ def cross_validate(
     """`subjects` are those that `connectomes` were made from, for the tangent pipeline."""
     folds, names = protocol.folds(design), _models(model, design, protocol)
     series = original_series(subjects, connectomes) if protocol.tangent else None
+    if set(names) & set(SCORE_CONTROLS):
+        edge_values(connectomes, Measure("correlation"))  # here, or each worker would measure it
     predict = partial(predict_fold, model, connectomes, design, names=names, series=series)
     progress = "Cross-validating" if protocol.verbose else None
     results = list(parallel_map(call, predict, folds, protocol.n_jobs, progress))
