@@ -100,9 +100,7 @@ class WildBootstrap:
 
     def __init__(self, observed: Robust, signs: Array, has_scores: bool) -> None:
         self.is_single, self.side = observed.is_single, observed.side
-        # A score has many more directions of a slight share than groups do, each a product.
-        least = 0.015 if has_scores else 0.002
-        self.flipped = [_FlippedContrast(contrast, signs, least) for contrast in observed.contrasts]
+        self.flipped = [_FlippedContrast(own, signs, has_scores) for own in observed.contrasts]
 
     def block(self, values: Array, sets: sparse.csr_array) -> Block:
         blocks = [contrast.block(values, sets, self.side) for contrast in self.flipped]
@@ -121,10 +119,10 @@ class _FlippedContrast:
 
     The variance estimate is a quadratic form in the flipped residuals: a diagonal part, which
     signs do not change, less a part of low rank for what the model would fit again. Directions
-    that hold under the `least` share of the variance are replaced by their mean over signs.
+    that hold a slight share of the variance are replaced by their mean over signs.
     """
 
-    def __init__(self, contrast: Contrast, signs: Array, least: float) -> None:
+    def __init__(self, contrast: Contrast, signs: Array, has_scores: bool) -> None:
         self.contrast = contrast
         basis, weights, regressor = contrast.basis, contrast.weights, contrast.regressor
         # With H the hat matrix and W the weights, the part of low rank is WH + HW - HWH.
@@ -133,8 +131,8 @@ class _FlippedContrast:
         self.slope_share = float(-inner[-1, -1])  # the regressor's own direction is always kept
         inner[-1, -1] -= self.slope_share
         form = factor @ np.block([[inner, eye], [eye, 0 * eye]]) @ factor.T
-        sizes, vectors = np.linalg.eigh(form)
-        vectors, kept = span @ vectors, np.abs(sizes) > least
+        sizes, vectors, kept = _directions(form, span.T @ regressor, has_scores)
+        vectors = span @ vectors
         # Residuals are smaller than the noise behind them, by their leverage.
         inflation = 1 / np.sqrt(np.maximum(contrast.residual_share + regressor**2, 1e-9))
         diagonal = (weights - np.square(vectors[:, ~kept]) @ sizes[~kept]) * inflation**2
@@ -175,6 +173,21 @@ class _FlippedContrast:
         noise = shares @ _row_noise(self.contrast.nuisance, residual_squares.T)
         excess = (squares.T - noise) / shares.sum(axis=1)[:, None].clip(1e-9)
         return excess + _SINGLE_ROUNDING * np.abs(excess)
+
+
+def _directions(form: Array, regressor: Array, has_scores: bool) -> tuple[Array, Array, Array]:
+    """The form as a sum of squares: their sizes, their directions, and which are worth a product.
+
+    A score has many slight directions, each leaning a little on the regressor. Together they
+    shape the tail of t, so that part is split off as two directions, and less of the rest is kept.
+    """
+    parts = [(form, 0.002)]
+    if has_scores:
+        leaning = np.outer(form @ regressor, regressor)
+        parts = [(leaning + leaning.T, 0.002), (form - leaning - leaning.T, 0.015)]
+    sizes, vectors = zip(*(np.linalg.eigh(part) for part, _ in parts), strict=True)
+    kept = [np.abs(own) > least for own, (_, least) in zip(sizes, parts, strict=True)]
+    return np.hstack(sizes), np.hstack(vectors), np.hstack(kept)
 
 
 def _row_noise(nuisance: Array, squares: Array) -> Array:

@@ -13,8 +13,9 @@ from scipy import sparse, stats
 from jeek_connectome import Connectomes, JointKnowledgeConnectivity, compare_groups
 from jeek_connectome.connectomes.measures import PARTIAL, Measure, edge_features
 from jeek_connectome.design.contrast import estimable_contrasts
-from jeek_connectome.design.model import choose_levels, group_model
+from jeek_connectome.design.model import Model, choose_levels, group_model
 from jeek_connectome.design.subjects import Design
+from jeek_connectome.design.term import Term, Variable
 from jeek_connectome.inference.effects import EffectSizes
 from jeek_connectome.inference.statistics import Robust, WildBootstrap, to_chi2
 
@@ -245,3 +246,26 @@ def test_unequal_noise_is_no_difference():
         rejected.append([[s["global_p"] <= 0.05, s["n_significant_edges"] > 0] for s in found])
     robust, pooled = np.sum(rejected, axis=0)
     assert robust.max() <= stats.binom.ppf(0.999, 60, 0.05) < pooled.min()
+
+
+def test_a_skewed_score_at_many_sites_has_the_tail_of_refitting():
+    rng, n = np.random.default_rng(0), 900
+    sites = np.arange(n) % 15
+    score, values = rng.lognormal(0, 0.1 + sites / 50, n), rng.normal(size=(n, 30))
+    signs = rng.choice([-1, 1], (1000, n)).astype(np.int8)
+    model = Model(Design.without_groups(n, None, sites, None), Term((Variable("age", score),)))
+    (contrast,) = estimable_contrasts(model, choose_levels(model), np.ones(n, bool)).values()
+    null = WildBootstrap(Robust([contrast], True, 0), signs, has_scores=True)
+    drawn = null.block(values.astype("f4"), sparse.csr_array(np.ones((1, 30), "f4"))).chi2
+    dummies = np.eye(15)[sites]
+    columns = np.c_[score, dummies]
+    hat, plain = (x @ np.linalg.pinv(x) for x in (columns, dummies))
+    slope, squares = np.linalg.pinv(columns)[0], []
+    for residuals in (values - plain @ values).T / np.sqrt(1 - plain.diagonal()):
+        y = signs * residuals
+        squares.append((y @ slope) ** 2 / ((y - y @ hat) ** 2 @ (slope**2 / (1 - hat.diagonal()))))
+    exact = to_chi2(np.array(squares), contrast.freedom)
+    tail = exact > np.quantile(exact, 0.99)
+    ratios = drawn[tail] / exact[tail]
+    assert ratios.mean() == pytest.approx(1, abs=0.003)
+    assert ratios.std() < 0.025
