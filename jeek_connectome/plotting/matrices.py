@@ -1,5 +1,6 @@
 """Networks and weights as matrices, and the penalty path."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,11 @@ def _label(axis: Any, places: Array, names: list[str]) -> None:
     axis.set_yticks(places, names, fontsize=8)
 
 
+def _wrapped(legend: str) -> str:
+    """In lines no longer than a colour bar."""
+    return ":\n".join(textwrap.fill(part, 56) for part in legend.split(": ", 1))
+
+
 def plot_matrix(source: Any, network: Any = None) -> Figure:
     """Draw a network as a matrix, ordered by the atlas's networks."""
     shown = as_network(source, network)
@@ -72,9 +78,7 @@ def plot_matrix(source: Any, network: Any = None) -> Figure:
     image = _draw_ordered(
         axis, shown.matrix, shown.model.atlas_, cmap="bwr", vmin=-limit, vmax=limit
     )
-    figure.colorbar(image, shrink=0.8, extend="both").set_label(
-        shown.legend.replace(": ", ":\n"), fontsize=9
-    )
+    figure.colorbar(image, shrink=0.8, extend="both").set_label(_wrapped(shown.legend), fontsize=9)
     return figure
 
 
@@ -119,7 +123,7 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
         linewidths=0.6,
     )
     _label(axis, np.arange(len(names)), [network_name(name) for name in names])
-    figure.colorbar(image, shrink=0.8).set_label(legend.replace(": ", ":\n"), fontsize=9)
+    figure.colorbar(image, shrink=0.8).set_label(_wrapped(legend), fontsize=9)
     return figure
 
 
