@@ -131,8 +131,12 @@ class _FlippedContrast:
         self.slope_share = float(-inner[-1, -1])  # the regressor's own direction is always kept
         inner[-1, -1] -= self.slope_share
         form = factor @ np.block([[inner, eye], [eye, 0 * eye]]) @ factor.T
-        sizes, vectors, kept = _directions(form, span.T @ regressor, has_scores)
-        vectors = span @ vectors
+        # A score has many slight directions, each leaning a little on the regressor. Together they
+        # shape the tail of t, so that part gets one product of its own, and less else is kept.
+        slope = span.T @ regressor
+        leaning = form @ slope * has_scores
+        sizes, vectors = np.linalg.eigh(form - np.outer(leaning, slope) - np.outer(slope, leaning))
+        vectors, kept = span @ vectors, np.abs(sizes) > (0.015 if has_scores else 0.002)
         # Residuals are smaller than the noise behind them, by their leverage.
         inflation = 1 / np.sqrt(np.maximum(contrast.residual_share + regressor**2, 1e-9))
         diagonal = (weights - np.square(vectors[:, ~kept]) @ sizes[~kept]) * inflation**2
@@ -143,14 +147,19 @@ class _FlippedContrast:
             return own_signs * (vector * inflation).astype(np.float32)
 
         self.regressors = flipped(regressor)
+        self.leanings = flipped(2 * span @ leaning) if has_scores else None
         self.refits = list(zip(sizes[kept].tolist(), map(flipped, vectors.T[kept]), strict=True))
 
     def block(self, values: Array, sets: sparse.csr_array, side: int) -> Block:
         residuals = self.contrast.residuals(values).T
         residual_squares, slopes = np.square(residuals), residuals @ self.regressors.T
         is_positive, unflipped = slopes > 0, (residual_squares @ self.diagonal)[:, None]
+        explained = self.slope_share * slopes
+        if self.leanings is not None:
+            explained += residuals @ self.leanings.T
+        explained *= slopes
+        variance = np.subtract(unflipped, explained, out=explained)
         squares = np.square(slopes, out=slopes)
-        variance = unflipped - self.slope_share * squares
         for size, vectors in self.refits:
             fitted = residuals @ vectors.T
             fitted *= fitted
@@ -173,21 +182,6 @@ class _FlippedContrast:
         noise = shares @ _row_noise(self.contrast.nuisance, residual_squares.T)
         excess = (squares.T - noise) / shares.sum(axis=1)[:, None].clip(1e-9)
         return excess + _SINGLE_ROUNDING * np.abs(excess)
-
-
-def _directions(form: Array, regressor: Array, has_scores: bool) -> tuple[Array, Array, Array]:
-    """The form as a sum of squares: their sizes, their directions, and which are worth a product.
-
-    A score has many slight directions, each leaning a little on the regressor. Together they
-    shape the tail of t, so that part is split off as two directions, and less of the rest is kept.
-    """
-    parts = [(form, 0.002)]
-    if has_scores:
-        leaning = np.outer(form @ regressor, regressor)
-        parts = [(leaning + leaning.T, 0.002), (form - leaning - leaning.T, 0.015)]
-    sizes, vectors = zip(*(np.linalg.eigh(part) for part, _ in parts), strict=True)
-    kept = [np.abs(own) > least for own, (_, least) in zip(sizes, parts, strict=True)]
-    return np.hstack(sizes), np.hstack(vectors), np.hstack(kept)
 
 
 def _row_noise(nuisance: Array, squares: Array) -> Array:

@@ -81,20 +81,32 @@ class Features:
         """Inner products on all edges. They are not centred, which makes no difference to LDA."""
         store, rows = self.connectomes.store, self.values.rows
         if len(store) <= min(2 * len(self), MOST_FOR_GRAM):
-            # An inner product depends on its two subjects alone, so all folds can share them.
-            everyone = replace(self.values, rows=np.arange(len(store)))
-            compute = partial(_stored_gram, everyone, store.n_jobs)
-            gram = store.once(("gram", self.measure), compute).take(rows, 0).take(rows, 1)
+            gram = _everyones_gram(self.connectomes, self.values, self.measure)
+            gram = gram.take(rows, 0).take(rows, 1)
         else:
             gram = _stored_gram(self.values)
         patch = self.patch[self.incomplete].astype(float)
         cross = np.zeros((len(self.incomplete), len(self)))
         for columns, block in self.values.by_edges(np.unique(patch.indices)):
-            cross += patch[:, columns] @ block.T
+            cross += patch[:, columns].toarray() @ block.T
         gram[self.incomplete] += cross
         gram[:, self.incomplete] += cross.T
         gram[np.ix_(self.incomplete, self.incomplete)] += (patch @ patch.T).toarray()
         return gram
+
+
+def prepare_features(connectomes: Connectomes, measure: Measure) -> None:
+    """Compute what all folds share of a measure, so that no worker has to."""
+    values = edge_values(connectomes, measure)
+    if len(connectomes.store) <= min(2 * len(connectomes), MOST_FOR_GRAM):
+        _everyones_gram(connectomes, values, measure)
+
+
+def _everyones_gram(connectomes: Connectomes, values: EdgeValues, measure: Measure) -> Array:
+    """An inner product depends on its two subjects alone, so all folds can share them."""
+    store = connectomes.store
+    everyone = replace(values, rows=np.arange(len(store)))
+    return store.once(("gram", measure), partial(_stored_gram, everyone, store.n_jobs))
 
 
 def _stored_gram(values: EdgeValues, n_jobs: int | None = 1) -> Array:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import is_regressor
 
-from ..connectomes.container import Connectomes, edge_values, unpack
+from ..connectomes.container import Connectomes, unpack
 from ..connectomes.measures import Measure
 from ..design.balance import warn_if_confounded
 from ..design.model import Model, group_model
@@ -21,6 +21,7 @@ from ..design.term import Term, Variable
 from ..earlier.overlap import refuse_overlap
 from ..knowledge import split_earlier
 from ..parallel.tasks import parallel_map
+from ..prediction.features import prepare_features
 from ..prediction.metrics import (
     REUSE,
     Estimates,
@@ -180,7 +181,7 @@ def cross_validate(
     folds, names = protocol.folds(design), _models(model, design, protocol)
     series = original_series(subjects, connectomes) if protocol.tangent else None
     if set(names) & set(SCORE_CONTROLS):
-        edge_values(connectomes, Measure("correlation"))  # here, or each worker would measure it
+        prepare_features(connectomes, Measure("correlation"))
     predict = partial(predict_fold, model, connectomes, design, names=names, series=series)
     progress = "Cross-validating" if protocol.verbose else None
     results = list(parallel_map(call, predict, folds, protocol.n_jobs, progress))
