@@ -79,12 +79,8 @@ class Features:
     @cached_property
     def full_gram(self) -> Array:
         """Inner products on all edges. They are not centred, which makes no difference to LDA."""
-        store, rows = self.connectomes.store, self.values.rows
-        if len(store) <= min(2 * len(self), MOST_FOR_GRAM):
-            gram = _everyones_gram(self.connectomes, self.values, self.measure)
-            gram = gram.take(rows, 0).take(rows, 1)
-        else:
-            gram = _stored_gram(self.values)
+        shared, rows = shared_gram(self.connectomes, self.measure), self.values.rows
+        gram = _stored_gram(self.values) if shared is None else shared.take(rows, 0).take(rows, 1)
         patch = self.patch[self.incomplete].astype(float)
         cross = np.zeros((len(self.incomplete), len(self)))
         for columns, block in self.values.by_edges(np.unique(patch.indices)):
@@ -95,16 +91,14 @@ class Features:
         return gram
 
 
-def prepare_features(connectomes: Connectomes, measure: Measure) -> None:
-    """Compute what all folds share of a measure, so that no worker has to."""
-    values = edge_values(connectomes, measure)
-    if len(connectomes.store) <= min(2 * len(connectomes), MOST_FOR_GRAM):
-        _everyones_gram(connectomes, values, measure)
+def shared_gram(connectomes: Connectomes, measure: Measure) -> Array | None:
+    """The inner products of the whole store, kept for all folds; None if it is too large for that.
 
-
-def _everyones_gram(connectomes: Connectomes, values: EdgeValues, measure: Measure) -> Array:
-    """An inner product depends on its two subjects alone, so all folds can share them."""
-    store = connectomes.store
+    An inner product depends on its two subjects alone. The measure is taken in either case.
+    """
+    store, values = connectomes.store, edge_values(connectomes, measure)
+    if len(store) > min(2 * len(connectomes), MOST_FOR_GRAM):
+        return None
     everyone = replace(values, rows=np.arange(len(store)))
     return store.once(("gram", measure), partial(_stored_gram, everyone, store.n_jobs))
 

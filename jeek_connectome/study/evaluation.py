@@ -21,7 +21,7 @@ from ..design.term import Term, Variable
 from ..earlier.overlap import refuse_overlap
 from ..knowledge import split_earlier
 from ..parallel.tasks import parallel_map
-from ..prediction.features import prepare_features
+from ..prediction.features import shared_gram
 from ..prediction.metrics import (
     REUSE,
     Estimates,
@@ -181,7 +181,7 @@ def cross_validate(
     folds, names = protocol.folds(design), _models(model, design, protocol)
     series = original_series(subjects, connectomes) if protocol.tangent else None
     if set(names) & set(SCORE_CONTROLS):
-        prepare_features(connectomes, Measure("correlation"))
+        shared_gram(connectomes, Measure("correlation"))  # here, or each worker would compute it
     predict = partial(predict_fold, model, connectomes, design, names=names, series=series)
     progress = "Cross-validating" if protocol.verbose else None
     results = list(parallel_map(call, predict, folds, protocol.n_jobs, progress))
