@@ -1,6 +1,5 @@
 """The command line, and its exit codes."""
 
-import gc
 import os
 import signal
 import sys
@@ -10,7 +9,7 @@ from contextlib import nullcontext
 from io import TextIOWrapper
 from typing import Any
 
-from ..parallel.forks import forking
+from ..parallel.forks import forking, loading
 from .arguments import build_parser, parse_arguments
 from .spelling import with_flags
 
@@ -40,10 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A job that is cancelled leaves no temporary store behind.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        from .commands import execute
-
-        if is_ours:
-            gc.freeze()  # what was imported stays, so the collector need never search it again
+        with loading() if is_ours else nullcontext():
+            from .commands import execute
         with forking() if is_ours else nullcontext(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             execute(args)

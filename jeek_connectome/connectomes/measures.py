@@ -16,6 +16,10 @@ PARTIAL_SHRINKAGE = 0.2
 PARTIAL_RIDGE = PARTIAL_SHRINKAGE / (1 - PARTIAL_SHRINKAGE)
 LOG_SHRINKAGE = 0.1
 POOLED_SHRINKAGE = 0.3  # of the cohort's correlation, about which partial ones are linearized
+# Up to how many time points per region a matrix may have a thin factor, and what that may leave
+# out. Each regressor of denoising leaves a direction with nothing but the file's rounding. A root
+# would magnify that, but to the logarithm it adds no more than single precision can hold.
+_THIN = {"sqrt": (0.9, 1e-13), "log": (1.1, 1e-7)}
 
 
 class Measure(NamedTuple):
@@ -89,36 +93,39 @@ def _connectivity(correlation: Array, n_common: int, measure: Measure, n_samples
             return _partial_correlation(correlation, ridge, n_common)
         except np.linalg.LinAlgError:
             # From the ranks of a short scan, eigenvalues can be too negative for the ridge.
-            spectrum, vectors = _positive_eigenpairs(correlation, 0)
+            spectrum, vectors = _positive_eigenpairs(correlation)
             return _partial_correlation(
                 to_correlation(vectors * spectrum @ vectors.T), ridge, n_common
             )
-    spectrum, vectors = _positive_eigenpairs(correlation, n_samples)
-    # The logarithm is taken less that of the shrinkage, which changes only its diagonal.
     is_log = measure.kind == "log"
+    spectrum, vectors = _positive_eigenpairs(correlation, n_samples, *_THIN[measure.kind])
+    # The logarithm is taken less that of the shrinkage, which changes only its diagonal.
     values = np.log1p(spectrum * (1 / LOG_SHRINKAGE - 1)) if is_log else np.sqrt(spectrum)
     factor = vectors * np.sqrt(values)
     return factor @ factor.T
 
 
-def _positive_eigenpairs(correlation: Array, n_samples: float) -> tuple[Array, Array]:
+def _positive_eigenpairs(
+    correlation: Array, n_samples: float = 0, most_samples: float = 0, rounding: float = 0
+) -> tuple[Array, Array]:
     """Without the zero eigenvalues, whose rounding noise a root would magnify.
 
     A short scan's matrix has a thin Cholesky factor, which poses the same problem in its size.
     """
-    thin = _thin_factor(correlation) if 0 < n_samples < 0.9 * len(correlation) else None
+    is_short = 0 < n_samples < most_samples * len(correlation)
+    thin = _thin_factor(correlation, rounding) if is_short else None
     spectrum, vectors = np.linalg.eigh(correlation if thin is None else thin.T @ thin)
     first = np.searchsorted(spectrum, 1e-10, "right")
     spectrum, vectors = spectrum[first:], vectors[:, first:]
     return spectrum, vectors if thin is None else thin @ (vectors / np.sqrt(spectrum))
 
 
-def _thin_factor(correlation: Array) -> Array | None:
-    """None unless it gives the matrix back, as it would not after rounding or rank transforms."""
-    factor, order, rank, _ = lapack.dpstrf(correlation.T, tol=1e-13, lower=True)
+def _thin_factor(correlation: Array, rounding: float) -> Array | None:
+    """None unless it gives the matrix back, as it would not after rank transforms."""
+    factor, order, rank, _ = lapack.dpstrf(correlation.T, tol=rounding, lower=True)
     order, factor = order - 1, np.tril(factor[:, :rank])
     rest = _reordered(correlation, order[rank:]) - factor[rank:] @ factor[rank:].T
-    return factor[np.argsort(order)] if rest.size and np.abs(rest).max() < 1e-12 else None
+    return factor[np.argsort(order)] if rest.size and np.abs(rest).max() < 10 * rounding else None
 
 
 def _inverse(matrix: Array) -> Array:

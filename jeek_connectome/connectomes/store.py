@@ -229,10 +229,9 @@ def _reduce(reduction: Reduction, subjects: list[Subject]) -> dict[str, Array]:
 
 
 def _measure(measure: Measure, sources: list[EdgeValues]) -> dict[str, Array]:
-    rows = [
-        edge_features(to_matrix(edges, variances), variances > 0, measure, count[0])
-        for edges, variances, count in zip(*(source.read() for source in sources), strict=True)
-    ]
-    values = np.array(rows, dtype=measure.dtype)
+    edges, variances, counts = (source.read() for source in sources)
+    values = np.empty(edges.shape, measure.dtype)
+    for i, spread in enumerate(variances):
+        values[i] = edge_features(to_matrix(edges[i], spread), spread > 0, measure, counts[i, 0])
     values[np.isnan(values)] = 0
     return {"values": values}

@@ -22,10 +22,14 @@ TFNBS_STEPS = 100
 _EXTENT_POWER, _HEIGHT_POWER = 0.5, 2
 
 
+def _layers(passed: Suprathreshold, by_sign: bool) -> Array:
+    """All draws make one graph, with a layer for each draw and sign."""
+    return 2 * passed.draws.astype(np.int64) + (passed.is_positive & by_sign)
+
+
 def _nodes(passed: Suprathreshold, by_sign: bool) -> tuple[Array, Array]:
-    """Each edge's layer, and its two nodes in one graph that has a layer per draw and sign."""
-    ends = np.array(edge_regions(passed.edges.astype(np.int64)))
-    layers = 2 * passed.draws.astype(np.int64) + (passed.is_positive & by_sign)
+    """Each edge's layer, and its two nodes."""
+    layers, ends = _layers(passed, by_sign), np.array(edge_regions(passed.edges.astype(np.int64)))
     return layers, layers * (ends.max(initial=0) + 1) + ends
 
 
@@ -35,10 +39,13 @@ def _connect(ends: Array) -> tuple[Array, Array, Array]:
     is_used[ends] = True
     nodes, places = np.flatnonzero(is_used), np.empty(len(is_used), np.int32)
     places[nodes] = np.arange(len(nodes))
-    first, second = places[ends]
-    graph = sparse.csr_array((np.ones(len(first), bool), (first, second)), (len(nodes),) * 2)
+    first, second = places.take(ends)
+    links = np.flatnonzero(first != second)
+    graph = sparse.csr_array(
+        (np.ones(len(links)), (first[links], second[links])), (len(nodes),) * 2
+    )
     labels = connected_components(graph, directed=False)[1]
-    return nodes, labels, labels[first]
+    return nodes, labels, labels.take(first)
 
 
 def _components(passed: Suprathreshold, by_intensity: bool) -> tuple[Array, Array]:
@@ -135,30 +142,41 @@ def largest_tfnbs_scores(passed: Suprathreshold, heights: Array, n_draws: int) -
     Going down the thresholds, components only merge, so each edge is handled once. A component
     is known by one of its nodes, and carries the highest score that any of its edges has so far.
     """
-    layers, ends = _nodes(passed, by_sign=True)
+    layers = _layers(passed, by_sign=True)
     reached, weights = _steps(layers, heights, 2 * n_draws)
     integrals = np.column_stack([np.zeros(len(weights)), weights.cumsum(axis=1)])
-    n_nodes = ends.max(initial=0) + 1
-    leader, layer_of = np.arange(n_nodes), np.zeros(n_nodes, int)
-    layer_of[ends] = layers
-    (extent, best), since = np.zeros((2, n_nodes)), np.zeros(n_nodes, int)
+    n_edges = int(passed.edges.max(initial=0)) + 1
+    regions = np.array(edge_regions(np.arange(n_edges)))
+    n_regions = regions.max() + 1
+    leader = np.arange(2 * n_draws * n_regions)
+    (extent, best), since = np.zeros((2, len(leader))), np.zeros(len(leader), int)
 
     def best_down_to(step: int, leaders: Array) -> Array:
-        layer = layer_of[leaders]
+        layer = leaders // n_regions
         gained = integrals[layer, since[leaders]] - integrals[layer, step]
         return best[leaders] + extent[leaders] ** _EXTENT_POWER * gained
 
-    order = np.argsort(reached, kind="stable")
-    by_step = np.split(order, np.bincount(reached, minlength=TFNBS_STEPS + 1).cumsum()[:-1])
+    def leaders_of(nodes: Array) -> Array:
+        found = leader.take(nodes)
+        while not np.array_equal(above := leader.take(found), found):
+            found = above
+        leader[nodes] = found
+        return found
+
+    listed = (layers * n_edges + passed.edges).take(np.argsort(reached, kind="stable"))
+    by_step = np.split(listed, np.bincount(reached, minlength=TFNBS_STEPS + 1).cumsum()[:-1])
     for step in range(TFNBS_STEPS, 0, -1):
-        touched, labels, edge_labels = _connect(leader[ends[:, by_step[step]]])
+        layer = by_step[step] // n_edges
+        ends = layer * n_regions + regions.take(by_step[step] - layer * n_edges, axis=1)
+        touched, labels, edge_labels = _connect(leaders_of(ends))
         heads, merged = np.zeros(labels.max(initial=-1) + 1, int), np.zeros(len(labels))
-        heads[labels] = touched
+        # The largest part leads, so that few nodes have to find a new leader.
+        by_size = np.argsort(extent[touched])
+        heads[labels[by_size]] = touched[by_size]
         np.maximum.at(merged, labels, best_down_to(step, touched))
         extent[heads] = np.bincount(labels, extent[touched]) + np.bincount(edge_labels)
         best[heads], since[heads] = merged[: len(heads)], step
         leader[touched] = heads[labels]
-        leader = leader[leader]
-    leaders, largest = np.unique(leader), np.zeros(n_draws)
-    np.maximum.at(largest, layer_of[leaders] // 2, best_down_to(0, leaders))
+    leaders, largest = np.flatnonzero(leader == np.arange(len(leader))), np.zeros(n_draws)
+    np.maximum.at(largest, leaders // n_regions // 2, best_down_to(0, leaders))
     return largest

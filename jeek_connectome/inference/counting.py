@@ -21,7 +21,7 @@ class Exceedances:
 
     def _ranks(self, values: Array) -> Array:
         """How many observed statistics each value reaches, as `searchsorted` would say."""
-        ranks = self.below.take(_bins(values) - self.lowest, mode="clip")
+        ranks = self.below.take(_bins(values) - self.lowest, mode="clip").astype(np.intp)
         unsure = np.flatnonzero(self.sorted.take(ranks) <= values)
         ranks[unsure] += 1
         unsure = unsure[self.sorted.take(ranks[unsure]) <= values[unsure]]

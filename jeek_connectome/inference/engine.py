@@ -140,7 +140,8 @@ def fisher_z(values: Array) -> Array:
 
 def edge_tasks(has_region: Array, n_draws: int = 1, left_out: Array | None = None) -> list[Task]:
     """Runs of edges, each with the subjects who have every one of them."""
-    patterns, kind = np.unique(has_region.T, axis=0, return_inverse=True)
+    packed, kind = np.unique(np.packbits(has_region.T, axis=1), axis=0, return_inverse=True)
+    patterns = np.unpackbits(packed, axis=1, count=len(has_region)).astype(bool)
     low, high = np.sort(kind.ravel()[np.array(np.tril_indices(has_region.shape[1], -1))], axis=0)
     alike: dict[bytes, list[Array]] = defaultdict(list)
     for key, edges in pd.Series(low).groupby(low * len(patterns) + high).indices.items():

@@ -16,9 +16,10 @@ def centred_values(scope: Scope, edges: Array) -> Iterator[tuple[Array, Array]]:
         values = (
             fisher_z(block.astype(float)) if scope.measure.is_correlation else block.astype(float)
         )
-        known = ~np.isnan(fill_missing(values, scope.has_region, np.nan, columns))
-        means = np.nansum(values, axis=0) / known.sum(axis=0).clip(1)
-        yield columns, np.where(known, values - means, 0)
+        is_known = fill_missing(np.ones(values.shape, bool), scope.has_region, False, columns)
+        fill_missing(values, scope.has_region, 0, columns)
+        values -= values.sum(axis=0) / is_known.sum(axis=0).clip(1)
+        yield columns, fill_missing(values, scope.has_region, 0, columns)
 
 
 def pattern_scores(scope: Scope, weights: Array) -> Array:

@@ -110,10 +110,12 @@ def minque(nuisance: Array, squares: Array) -> Array:
     if len(nuisance) * nuisance.shape[1] ** 2 > _MOST_MINQUE_PRODUCTS:
         return noise
     first, second = np.triu_indices(nuisance.shape[1])
-    terms = np.ascontiguousarray(nuisance.T, dtype)
-    pairs, twice = terms[first] * terms[second], np.c_[1 + (first != second)].astype(dtype)
+    # The others' part in a residual is slight, so single precision serves for it.
+    terms = np.ascontiguousarray(nuisance.T, np.float32)
+    pairs, twice = terms[first] * terms[second], np.c_[1 + (first != second)].astype(np.float32)
     for _ in range(50):
-        step = (squares - (2 * share - 1) * noise - pairs.T @ (twice * (pairs @ noise))) / share
+        mixed = pairs.T @ (twice * (pairs @ noise.astype(np.float32, copy=False)))
+        step = (squares - (2 * share - 1) * noise - mixed) / share
         step[share[:, 0] < 1e-8] = 0
         noise += step
         if np.linalg.norm(step) <= 1e-3 * np.linalg.norm(noise):

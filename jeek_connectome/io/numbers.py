@@ -19,6 +19,7 @@ WITH_UNIT = re.compile(
     r"|min|ms|s|sec|mm|cm|kg|lbs?|mg|mg/day|ml|cc|[mc]m[3\u00b3]|deg|points?|pts)\.?",
     re.I,
 )
+_PLAIN_MARKS = str.maketrans("\u202f\u2009\u2019", "  '")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+({decimal}\d+)?")
     for mark, decimal in ((",", r"\."), (".", ","), ("'", "[.,]"), (" ", "[.,]"))
@@ -38,9 +39,7 @@ def is_missing(cell: str) -> bool:
 
 def read_numbers(cells: Sequence[str]) -> list[float | None]:
     """A column's numbers, NaN where missing and None for text. Its cells explain each other."""
-    plain = {
-        cell: re.sub("[\u202f\u2009]", " ", cell).replace("\u2019", "'") for cell in set(cells)
-    }
+    plain = {cell: cell if cell.isascii() else cell.translate(_PLAIN_MARKS) for cell in set(cells)}
     with_unit = {cell: match for cell in plain if (match := WITH_UNIT.fullmatch(plain[cell]))}
     if len({re.sub(r"^y.*|(?<=..)s$", "", match[2].lower()) for match in with_unit.values()}) == 1:
         plain |= {cell: match[1] for cell, match in with_unit.items()}

@@ -36,6 +36,17 @@ def can_fork() -> bool:
     return _is_allowed.get()
 
 
+@contextmanager
+def loading() -> Iterator[None]:
+    """What is imported stays, so the garbage collector need search it neither now nor later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def meanwhile(*chores: Callable[[], Any]) -> None:
     """Do these while waiting for workers, if there is ever a wait. Nothing may depend on them."""
     _chores.extend(chores * can_fork())
@@ -43,7 +54,8 @@ def meanwhile(*chores: Callable[[], Any]) -> None:
 
 def _result(future: Future[Any]) -> Any:
     while _chores and not future.done():
-        _chores.popleft()()
+        with loading():
+            _chores.popleft()()
     return future.result()
 
 

@@ -18,7 +18,7 @@ _MOST_DOTS = 500
 Panel = Callable[[Any, dict[str, pd.DataFrame], TermVariable], None]
 
 
-def plot_distributions(source: Any, connection: str = "direct") -> Figure:
+def plot_distributions(source: Any, connection: str = "direct", *, n_edges: int = 6) -> Figure:
     """Draw the subjects' values on the strongest edges that passed, for "direct" or "total".
 
     With "mean", draw their mean correlation over all edges. Groups are drawn as dots with their
@@ -26,7 +26,7 @@ def plot_distributions(source: Any, connection: str = "direct") -> Figure:
     """
     results = opened(source)
     table = getattr(results, "tables", {}).get("leading_edges", pd.DataFrame())
-    if not (edges := [name for name in table if name.startswith(f"{connection}: ")]):
+    if not (edges := [name for name in table if name.startswith(f"{connection}: ")][:n_edges]):
         raise ValueError(f"These are not results in which a {connection} connection passed.")
     kind = "total" if connection == "mean" else connection
     variables, tests = results.summary["variables"], connection_tests(results.summary)[kind]

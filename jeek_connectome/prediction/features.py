@@ -84,7 +84,7 @@ class Features:
         patch = self.patch[self.incomplete].astype(float)
         cross = np.zeros((len(self.incomplete), len(self)))
         for columns, block in self.values.by_edges(np.unique(patch.indices)):
-            cross += patch[:, columns].toarray() @ block.T
+            cross += patch[:, columns].astype(block.dtype).toarray() @ block.T
         gram[self.incomplete] += cross
         gram[:, self.incomplete] += cross.T
         gram[np.ix_(self.incomplete, self.incomplete)] += (patch @ patch.T).toarray()

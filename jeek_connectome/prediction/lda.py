@@ -167,7 +167,7 @@ def dual_lda_of_subsets(
         for x in ((1 - shrinkages) / sizes, shrinkages * np.c_[variances])
     )
     solved = solve_shifted(
-        lambda v: pull(adjusted(v)), pull(means[:, :n_free]), scales, ridges, 1e-10
+        lambda v: pull(adjusted(v)), pull(means[:, :n_free]), scales, ridges, 1e-8
     )
     if solved is None:
         return None

@@ -88,7 +88,8 @@ def _of_findings(results: Results) -> Iterator[Picture]:
             if degrees.max() > 2 and not has_region_tests:
                 yield Picture(f"{name}_regions", plotting.plot_regions, (name,))
             if "leading_edges" in results.tables:
-                yield Picture(f"{name}_distributions", plotting.plot_distributions, (name,))
+                one_row = partial(plotting.plot_distributions, n_edges=3)
+                yield Picture(f"{name}_distributions", one_row, (name,))
         if name == "total" and "mean: all edges" in results.tables.get("leading_edges", ()):
             yield Picture("mean", plotting.plot_distributions, ("mean",))
         if has_region_tests:
@@ -183,5 +184,5 @@ def _export(figure: Figure, stem: Path) -> None:
         figure.set_layout_engine(None)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.save(f"{stem}.png", compress_level=3, dpi=(_DPI, _DPI))
+    image.save(f"{stem}.png", compress_level=1, dpi=(_DPI, _DPI))
     figure.savefig(f"{stem}.pdf", dpi=2 * _DPI, metadata={"CreationDate": None})

@@ -47,16 +47,25 @@ def write_results(results: Results, folder: Path, overwrite: bool, n_jobs: int) 
 
 
 def prepare_report(draws_brains: bool) -> None:
-    """Load the report's libraries and font while the study is computed, and not after it."""
+    """Load what the report needs while the study is computed, and not after it."""
     modules = ["matplotlib", "matplotlib.figure", "matplotlib.pyplot", "..figures", "..page"]
     modules += ["nilearn.image", "nilearn.plotting"] * draws_brains
-    meanwhile(*(partial(import_module, name, __name__) for name in modules), _load_font)
+    meanwhile(
+        *(partial(import_module, name, __name__) for name in modules), _load_font, _load_template
+    )
 
 
 def _load_font() -> None:
     from .fonts import font_settings
 
     font_settings()
+
+
+def _load_template() -> None:
+    from .page import template
+
+    for name in (environment := template().environment).list_templates():
+        environment.get_template(name)
 
 
 def check_output(folder: Path, overwrite: bool) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import nibabel as nib
 import numpy as np
@@ -106,7 +107,12 @@ _KINDS |= {
 def write_models(models: Mapping[str, object], path: Path) -> None:
     arrays: dict[str, Any] = {}
     structure = json.dumps({name: _encode(model, arrays, name) for name, model in models.items()})
-    np.savez_compressed(path, format_version=FORMAT_VERSION, structure=structure, **arrays)
+    arrays |= {"format_version": FORMAT_VERSION, "structure": structure}
+    # As `np.savez_compressed` would, whose harder compression gains little on real numbers.
+    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array)
 
 
 def read_models(path: Path) -> dict[str, Any]:

@@ -88,8 +88,11 @@ def match_files(
 ) -> tuple[str, dict[Path, Key]]:
     """Return the id column among `columns`, and the id of each file that has one."""
     candidates = {path: _candidates(name) for path, name in files.items()}
+    in_names = set().union(*candidates.values())
+    forms = {column: _lookup(table[column].unique()) for column in columns}
     matches = {
-        column: _match_column(candidates, _lookup(table[column].unique())) for column in columns
+        column: {} if in_names.isdisjoint(ids) else _match_column(candidates, ids)
+        for column, ids in forms.items()
     }
     keys = {
         column: [id_key(cell) for cell in table[column]] for column in matches if matches[column]
