@@ -42,7 +42,7 @@ def execute(args: Namespace) -> None:
         with cluster:
             return check(args)
     check_output(args.out, args.overwrite)
-    prepare_report(draws_brains=getattr(args, "atlas", True) is not None)
+    prepare_report()
     with cluster:
         results = _demo(args) if args.command == "demo" else _study(args)
     results.summary = with_flags(results.summary)

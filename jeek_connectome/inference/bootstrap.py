@@ -148,7 +148,9 @@ class _FlippedContrast:
         regressors, exact = self.set_regressors, self.contrast.under_joint_null.nuisance
         nuisance = exact.astype(np.float32)
         # The square of each row's weight in each draw's slope.
-        shares = np.square(regressors - (regressors @ nuisance) @ nuisance.T)
+        shares = (regressors @ nuisance) @ nuisance.T
+        shares -= regressors
+        shares *= shares
         noise = shares @ minque(exact, residual_squares.T)
         excess = (squares.T - noise) / shares.sum(axis=1)[:, None].clip(ROUNDING)
         return excess + SINGLE_ROUNDING * np.abs(excess)

@@ -1,14 +1,11 @@
 """Networks on the brain, through nilearn."""
 
-from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
@@ -17,6 +14,9 @@ from .source import DIVERGING, Network, as_network, main_rows, opened, strongest
 if TYPE_CHECKING:
     from nilearn.plotting.displays import OrthoProjector
     from nilearn.plotting.html_connectome import ConnectomeView
+
+BRAIN_SIZE = (9, 3.9)  # inches
+BRAIN_AREA = (0.01, 0.17, 0.98, 0.74)  # of the figure: left, bottom, width and height
 
 
 def _coordinates(network: Network) -> Array:
@@ -37,32 +37,21 @@ def plot_connectome(
     """
     shown = as_network(source, network)
     _coordinates(shown)
-    display = empty_brain()
+    display = _empty_brain()
     draw_network(display, shown, n_edges)
     return display
 
 
-def empty_brain() -> "OrthoProjector":
+def _empty_brain() -> "OrthoProjector":
     from nilearn import plotting
 
-    figure = plt.figure(figsize=(9, 3.9))
-    display = plotting.plot_glass_brain(
-        None, display_mode="ortho", figure=figure, axes=(0.01, 0.17, 0.98, 0.74), alpha=0.35
+    figure = plt.figure(figsize=BRAIN_SIZE)
+    return plotting.plot_glass_brain(
+        None, display_mode="ortho", figure=figure, axes=BRAIN_AREA, alpha=0.35
     )
-    for axes in figure.axes:
-        # Hundreds of outlines draw far faster as one path for each style.
-        alike = defaultdict(list)
-        for patch in [patch for patch in axes.patches if isinstance(patch, PathPatch)]:
-            path = (patch.get_transform() - axes.transData).transform_path(patch.get_path())
-            alike[patch.get_edgecolor(), patch.get_linewidth()].append(path)
-            patch.remove()
-        for (colour, width), paths in alike.items():
-            style = {"fill": False, "edgecolor": colour, "linewidth": width, "joinstyle": "round"}
-            axes.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
-    return display
 
 
-def draw_network(display: "OrthoProjector", shown: Network, n_edges: int | None = 40) -> None:
+def draw_network(display: Any, shown: Network, n_edges: int | None = 40) -> None:
     matrix, title = strongest(shown, n_edges)
     limit = np.abs(matrix).max() or 1.0
     if (linked := matrix.any(axis=0)).any():
@@ -81,7 +70,7 @@ def draw_network(display: "OrthoProjector", shown: Network, n_edges: int | None 
     display.frame_axes.figure.suptitle(title, fontsize=13 if len(title) < 85 else 10)
 
 
-def _add_scale(display: "OrthoProjector", scale: ScalarMappable, legend: str) -> None:
+def _add_scale(display: Any, scale: ScalarMappable, legend: str) -> None:
     figure = display.frame_axes.figure
     bar = figure.colorbar(
         scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
@@ -95,12 +84,12 @@ def plot_region_tests(source: Any, connection: str = "direct") -> "OrthoProjecto
 
     The regions that pass family-wise are large and ringed.
     """
-    display = empty_brain()
+    display = _empty_brain()
     draw_region_tests(display, opened(source), connection)
     return display
 
 
-def draw_region_tests(display: "OrthoProjector", results: Any, connection: str) -> None:
+def draw_region_tests(display: Any, results: Any, connection: str) -> None:
     if (tests := getattr(results, "tables", {}).get(f"{connection}_regions")) is None:
         raise ValueError(f"These are not results in which regions' {connection} edges were tested.")
     tests = main_rows(tests).dropna(subset="z").sort_values("z")

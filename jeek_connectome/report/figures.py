@@ -2,9 +2,8 @@
 
 import base64
 import warnings
-from collections import ChainMap
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from operator import call
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,20 +18,17 @@ from PIL import Image
 from .. import plotting
 from ..parallel.forks import can_fork
 from ..parallel.tasks import parallel_map
-from ..plotting.brain import draw_network, draw_region_tests, empty_brain
+from ..plotting.brain import draw_network, draw_region_tests
 from ..plotting.graphs import plot_graph_measures
 from ..plotting.source import as_network
 from ..results.results import Results, findings_matrix
 from ..results.summary import connection_tests
 from ..results.terms import is_about_groups
 from .fonts import drawn_names, fallback_fonts, font_settings
+from .glass_brain import GlassBrain
 
 _MOST_GROUPS = 6
 _DPI = 150
-_ON_THE_BRAIN: dict[Any, Callable[..., None]] = {
-    plotting.plot_connectome: lambda brain, *what: draw_network(brain, as_network(*what)),
-    plotting.plot_region_tests: draw_region_tests,
-}
 
 
 class Picture(NamedTuple):
@@ -40,6 +36,16 @@ class Picture(NamedTuple):
     plot: Callable[..., Any]
     arguments: tuple[Any, ...] = ()
     is_papers: bool = False  # of the paper's networks, and not the tested ones
+
+
+def _plot_connectome(source: Any, network: Any) -> Figure:
+    draw_network(brain := GlassBrain(), as_network(source, network))
+    return brain.figure
+
+
+def _plot_region_tests(results: Results, connection: str) -> Figure:
+    draw_region_tests(brain := GlassBrain(), results, connection)
+    return brain.figure
 
 
 def _pictures(results: Results) -> Iterator[Picture]:
@@ -71,7 +77,7 @@ def _pictures(results: Results) -> Iterator[Picture]:
 
 def _network_plot(results: Results) -> Callable[..., Any]:
     has_coords = results.atlas.coords is not None
-    return plotting.plot_connectome if has_coords else plotting.plot_matrix
+    return _plot_connectome if has_coords else plotting.plot_matrix
 
 
 def _of_findings(results: Results) -> Iterator[Picture]:
@@ -79,10 +85,10 @@ def _of_findings(results: Results) -> Iterator[Picture]:
     for name, tests in connection_tests(results.summary).items():
         if tests["untestable"]:
             continue
-        has_region_tests = tests["n_significant_regions"] and draw is plotting.plot_connectome
+        has_region_tests = tests["n_significant_regions"] and draw is _plot_connectome
         if tests["n_fdr_edges"]:
             yield Picture(name, draw, (name,))
-            if draw is not plotting.plot_connectome:
+            if draw is not _plot_connectome:
                 yield Picture(f"{name}_connectogram", plotting.plot_connectogram, (name,))
             degrees = np.count_nonzero(findings_matrix(results, name), axis=0)
             if degrees.max() > 2 and not has_region_tests:
@@ -93,7 +99,7 @@ def _of_findings(results: Results) -> Iterator[Picture]:
         if name == "total" and "mean: all edges" in results.tables.get("leading_edges", ()):
             yield Picture("mean", plotting.plot_distributions, ("mean",))
         if has_region_tests:
-            yield Picture(f"{name}_region_tests", plotting.plot_region_tests, (name,))
+            yield Picture(f"{name}_region_tests", _plot_region_tests, (name,))
         if tests["n_network_pairs_tested"]:
             prefix = "" if name == "direct" else f"{name}_"
             yield Picture(f"{prefix}network_summary", plotting.plot_network_summary, (name,))
@@ -124,55 +130,30 @@ def draw_figures(
     """
     folder.mkdir()
     pictures = list(_pictures(results))
-    # The brains make one task, which draws their outline once.
-    brains = [picture for picture in pictures if picture.plot in _ON_THE_BRAIN]
-    parts = [brains, *([picture] for picture in pictures if picture not in brains)]
-    tasks: list[Callable[[], Any]] = [
-        beside,
-        *(partial(_draw, folder, results, part) for part in parts),
-    ]
+    tasks = [beside, *(partial(_draw, folder, results, picture) for picture in pictures)]
     fonts = font_settings(fallback_fonts(drawn_names(results))[0])
     with plt.ioff(), plt.rc_context(fonts), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the report says so once
         # Matplotlib cannot draw in several threads.
-        result, *drawn = parallel_map(call, call, tasks, n_jobs if can_fork() else 1)
-    titles = ChainMap(*drawn)
+        result, *titles = parallel_map(call, call, tasks, n_jobs if can_fork() else 1)
     return result, {
         name: {
-            "title": titles[name],
+            "title": title,
             "data": base64.b64encode((folder / f"{name}.png").read_bytes()).decode(),
         }
-        for name, *_ in pictures
+        for (name, *_), title in zip(pictures, titles, strict=True)
     }
 
 
-def _draw(folder: Path, results: Results, pictures: list[Picture]) -> dict[str, str]:
-    """Return the figures' titles."""
-    titles, brain = {}, cache(empty_brain)
-    for name, plot, arguments, is_papers in pictures:
-        source = results.unfiltered_networks if is_papers else results
-        if plot in _ON_THE_BRAIN:
-            figure = brain().frame_axes.figure
-            blank = _artists(figure)
-            _ON_THE_BRAIN[plot](brain(), source, *arguments)
-        else:
-            figure = plot(source, *arguments)
-        plt.close(figure)
-        titles[name] = figure.get_suptitle()
-        mark = figure.text(0.005, 0.005, "Simulated data", color="0.4", fontsize=7)
-        mark.set_visible(results.summary["simulated"])
-        _export(figure, folder / name)
-        mark.remove()
-        if plot in _ON_THE_BRAIN:
-            for artist in _artists(figure, blank) - blank:
-                artist.remove()
-    return titles
-
-
-def _artists(figure: Figure, within: set[Any] | None = None) -> set[Any]:
-    """The figure's axes, and what is drawn in them or, given `within`, in those among it."""
-    inside = [axes for axes in figure.axes if within is None or axes in within]
-    return {*figure.axes, *(artist for axes in inside for artist in axes.get_children())}
+def _draw(folder: Path, results: Results, picture: Picture) -> str:
+    """Return the figure's title."""
+    name, plot, arguments, is_papers = picture
+    figure = plot(results.unfiltered_networks if is_papers else results, *arguments)
+    plt.close(figure)
+    if results.summary["simulated"]:
+        figure.text(0.005, 0.005, "Simulated data", color="0.4", fontsize=7)
+    _export(figure, folder / name)
+    return figure.get_suptitle()
 
 
 def _export(figure: Figure, stem: Path) -> None:
@@ -185,4 +166,8 @@ def _export(figure: Figure, stem: Path) -> None:
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image.save(f"{stem}.png", compress_level=1, dpi=(_DPI, _DPI))
-    figure.savefig(f"{stem}.pdf", dpi=2 * _DPI, metadata={"CreationDate": None})
+    # A PDF's resolution serves only its clouds of dots, and its colour bars need little.
+    has_dots = any(line.get_rasterized() for axes in figure.axes for line in axes.lines)
+    figure.savefig(
+        f"{stem}.pdf", dpi=2 * _DPI if has_dots else _DPI / 2, metadata={"CreationDate": None}
+    )

@@ -46,10 +46,9 @@ def write_results(results: Results, folder: Path, overwrite: bool, n_jobs: int) 
     return folder / REPORT
 
 
-def prepare_report(draws_brains: bool) -> None:
+def prepare_report() -> None:
     """Load what the report needs while the study is computed, and not after it."""
     modules = ["matplotlib", "matplotlib.figure", "matplotlib.pyplot", "..figures", "..page"]
-    modules += ["nilearn.image", "nilearn.plotting"] * draws_brains
     meanwhile(
         *(partial(import_module, name, __name__) for name in modules), _load_font, _load_template
     )
