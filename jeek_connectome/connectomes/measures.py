@@ -18,7 +18,7 @@ LOG_SHRINKAGE = 0.1
 POOLED_SHRINKAGE = 0.3  # of the cohort's correlation, about which partial ones are linearized
 # Up to how many time points per region a matrix may have a thin factor, and what that may leave
 # out. Each regressor of denoising leaves a direction with nothing but the file's rounding. A root
-# would magnify that, but to the logarithm it adds no more than single precision can hold.
+# would magnify that, but to the logarithm it adds about as much as single precision loses.
 _THIN = {"sqrt": (0.9, 1e-13), "log": (1.1, 1e-7)}
 
 

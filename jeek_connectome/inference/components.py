@@ -148,8 +148,8 @@ def largest_tfnbs_scores(passed: Suprathreshold, heights: Array, n_draws: int) -
     n_edges = int(passed.edges.max(initial=0)) + 1
     regions = np.array(edge_regions(np.arange(n_edges)))
     n_regions = regions.max() + 1
-    leader = np.arange(2 * n_draws * n_regions)
-    (extent, best), since = np.zeros((2, len(leader))), np.zeros(len(leader), int)
+    leader = np.arange(2 * n_draws * n_regions, dtype=np.int32)
+    (extent, best), since = np.zeros((2, len(leader))), np.zeros(len(leader), np.uint8)
 
     def best_down_to(step: int, leaders: Array) -> Array:
         layer = leaders // n_regions
@@ -160,17 +160,17 @@ def largest_tfnbs_scores(passed: Suprathreshold, heights: Array, n_draws: int) -
         found = leader.take(nodes)
         while not np.array_equal(above := leader.take(found), found):
             found = above
-        leader[nodes] = found
         return found
 
-    listed = (layers * n_edges + passed.edges).take(np.argsort(reached, kind="stable"))
-    by_step = np.split(listed, np.bincount(reached, minlength=TFNBS_STEPS + 1).cumsum()[:-1])
+    per_step = 2 * n_draws * n_edges
+    listed = np.sort(reached.astype(np.int64) * per_step + layers * n_edges + passed.edges)
+    by_step = np.split(listed, listed.searchsorted(per_step * np.arange(1, TFNBS_STEPS + 1)))
     for step in range(TFNBS_STEPS, 0, -1):
-        layer = by_step[step] // n_edges
-        ends = layer * n_regions + regions.take(by_step[step] - layer * n_edges, axis=1)
+        layer, edges = np.divmod(by_step[step] - step * per_step, n_edges)
+        ends = layer * n_regions + regions.take(edges, axis=1)
         touched, labels, edge_labels = _connect(leaders_of(ends))
         heads, merged = np.zeros(labels.max(initial=-1) + 1, int), np.zeros(len(labels))
-        # The largest part leads, so that few nodes have to find a new leader.
+        # The largest part leads, which keeps the way from a node to its leader short.
         by_size = np.argsort(extent[touched])
         heads[labels[by_size]] = touched[by_size]
         np.maximum.at(merged, labels, best_down_to(step, touched))

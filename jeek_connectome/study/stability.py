@@ -29,7 +29,7 @@ def selection_frequency(
         halves.append(np.flatnonzero(np.isin(units, np.concatenate(drawn))))
     tasks = [
         halves[batch]
-        for batch in batches(n_resamples, int(np.clip(2**21 // model.precisions_.size, 1, 25)))
+        for batch in batches(n_resamples, int(np.clip(2**21 // model.precisions_.size, 1, 10)))
     ]
     shared = (model, connectomes, design.codes, design_matrix(design.confounds))
     progress = "Resampling subjects" if tests.verbose else None

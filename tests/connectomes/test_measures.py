@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import logm
 from scipy.stats import kendalltau
 from statsmodels.stats.correlation_tools import corr_clipped
 
@@ -48,3 +49,11 @@ def test_partial_correlations_are_those_of_a_plain_inverse(case):
     precision = np.linalg.inv(matrix + PARTIAL_RIDGE * np.eye(len(matrix)))
     scale = np.sqrt(precision.diagonal())
     assert_allclose(found, to_edges(-precision / np.outer(scale, scale)), atol=1e-9)
+
+
+def test_the_logarithm_of_a_denoised_and_rounded_scan_is_scipys():
+    rng = np.random.default_rng(0)
+    regressors, x = np.linalg.qr(rng.normal(size=(40, 12)))[0], rng.normal(size=(40, 40))
+    matrix = np.corrcoef((x - regressors @ (regressors.T @ x)).round(4).T)
+    found = edge_features(matrix, np.ones(40, bool), Measure("log"), 40)
+    assert_allclose(found, to_edges(logm(0.9 * matrix + 0.1 * np.eye(40))), atol=1e-7)

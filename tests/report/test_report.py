@@ -10,6 +10,9 @@ from conftest import unavailable
 from matplotlib import pyplot as plt
 
 from jeek_connectome import Atlas, JointKnowledgeConnectivity, plotting, run_study, save_results
+from jeek_connectome.plotting.brain import draw_network
+from jeek_connectome.plotting.source import as_network
+from jeek_connectome.report.glass_brain import GlassBrain
 from jeek_connectome.simulation import make_cohort
 
 
@@ -142,3 +145,26 @@ def test_the_findings_show_only_edges_that_passed(results, saved):
     assert np.arctanh(dots).mean() == pytest.approx(leading["mean_control"], abs=1e-5)
     first = re.search(r'<img alt="(.*?)"', (saved / "report.html").read_text())[1]
     assert first.startswith("Direct connections that differ at FDR 5%")
+
+
+def test_the_reports_brain_is_nilearns(results):
+    theirs, ours = plotting.plot_connectome(results, n_edges=5), GlassBrain()
+    draw_network(ours, as_network(results, None), 5)
+    outlines = iter(ours.frame_axes.patches)
+    for (direction, offset), lines in zip(
+        ours.offsets.items(), ours.frame_axes.collections, strict=False
+    ):
+        axes = theirs.axes[direction].ax
+        expected = sorted(axes.lines, key=lambda line: line.get_zorder())
+        np.testing.assert_allclose(
+            np.sort(lines.get_segments() - offset, axis=1),
+            np.sort([line.get_xydata() for line in expected], axis=1),
+            atol=1e-9,
+        )
+        np.testing.assert_allclose(lines.get_colors(), [line.get_color() for line in expected])
+        styles = {
+            (patch.get_edgecolor(), round(patch.get_linewidth(), 1)) for patch in axes.patches
+        }
+        drawn = np.vstack([next(outlines).get_path().vertices - offset for _ in styles])
+        original = np.vstack([patch.get_path().vertices for patch in axes.patches])
+        np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(original, axis=0), atol=0.5)

@@ -86,7 +86,7 @@ def traced(work: Callable[[], Any]) -> tuple[float, int]:
 
 
 def in_new_process(*arguments: Any, cwd: Path | None = None) -> tuple[float, float]:
-    """The seconds of a new Python process, and its peak gigabytes, sampled every 100 ms.
+    """The seconds of a new Python process, and its peak gigabytes, sampled every 250 ms.
 
     Memory is that of the process and its children together, without mapped files. Pages that
     forks share count once for each, so it is an upper bound.
@@ -98,7 +98,7 @@ def in_new_process(*arguments: Any, cwd: Path | None = None) -> tuple[float, flo
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd, env=environment)
     with ThreadPoolExecutor(1) as waiter:
         ending = waiter.submit(lambda: (process.communicate(), time.perf_counter()))
-        while wait([ending], 0.1).not_done:
+        while wait([ending], 0.25).not_done:
             with suppress(psutil.NoSuchProcess):
                 used = [
                     member.memory_info() for member in (process, *process.children(recursive=True))
