@@ -138,7 +138,13 @@ class Atlas:
         return {region_key(name): i for i, name in enumerate(self.names)}
 
     def index(self, region: int | str) -> int:
-        """The position of a region given by name, or by position counted from 0."""
+        """The position of a region.
+
+        Parameters
+        ----------
+        region : str or int
+            Its name, or its position counted from 0.
+        """
         if isinstance(region, Integral) and 0 <= int(region) < len(self):
             return int(region)
         if isinstance(region, str) and region_key(region) in self._positions:

@@ -19,6 +19,7 @@ from .io.atlases.correspondence import Correspondence, Regions, correspond
 from .parallel.threads import new_array
 from .solver.problem import check_weights
 from .utils.checks import Array, check_number, check_symmetric, listing
+from .utils.docstrings import fill_doc
 from .utils.edges import to_matrix
 from .utils.names import group_index, region_key, several
 
@@ -45,7 +46,15 @@ class Knowledge(BaseEstimator):
     """Base class. Parameters are nested, so a grid can search `knowledge__strength`."""
 
     def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
-        """Return the individual weights, (p, p) or (n_groups, p, p), and the shared ones."""
+        """Return the individual weights, (p, p) or (n_groups, p, p), and the shared ones.
+
+        Parameters
+        ----------
+        atlas : Atlas
+            The regions.
+        groups : sequence
+            The groups, in the order of the individual weights.
+        """
         raise NotImplementedError
 
     def __mul__(self, other: Any) -> "Product":
@@ -56,7 +65,13 @@ class Knowledge(BaseEstimator):
 
 
 class Distance(Knowledge):
-    """The paper's `dist^power`: an edge's weight is its length in millimetres, to a power."""
+    """The paper's `dist^power`: an edge's weight is its length in millimetres, to a power.
+
+    Parameters
+    ----------
+    power : float, default=1.0
+        The higher it is, the more short edges are favoured.
+    """
 
     def __init__(self, power: float = 1.0) -> None:
         self.power = power
@@ -78,7 +93,13 @@ class Distance(Knowledge):
 
 
 class Anatomical(Knowledge):
-    """The paper's `anatomical^within`: `within` inside a label, `10 - within` between labels."""
+    """The paper's `anatomical^within`: `within` inside a label, `10 - within` between labels.
+
+    Parameters
+    ----------
+    within : float, default=1.0
+        The weight of an edge between regions of one label. Below 5, it favours those edges.
+    """
 
     def __init__(self, within: float = 1.0) -> None:
         self.within = within
@@ -95,8 +116,14 @@ class Anatomical(Knowledge):
         return matrix, matrix
 
 
+@fill_doc
 class CoHubs(Knowledge):
-    """Hubs in every group: the shared weight of their edges is `1 / strength`."""
+    """Hubs in every group: the shared weight of their edges is `1 / strength`.
+
+    Parameters
+    ----------
+    %(regions, strength)s
+    """
 
     def __init__(self, regions: Sequence[Region], strength: float = 4.0) -> None:
         self.regions = regions
@@ -107,11 +134,19 @@ class CoHubs(Knowledge):
         return np.ones_like(shared), shared
 
 
+@fill_doc
 class PerturbedHubs(Knowledge):
     """Hubs in some groups only.
 
     The individual weight of their edges is `1 / strength` in the groups `present_in`, and
     `strength` in the others.
+
+    Parameters
+    ----------
+    %(regions)s
+    present_in : group or sequence of groups
+        The groups in which those regions are hubs.
+    %(strength)s
     """
 
     def __init__(self, regions: Sequence[Region], present_in: Any, strength: float = 4.0) -> None:
@@ -126,10 +161,15 @@ class PerturbedHubs(Knowledge):
         return np.stack(individual), np.ones_like(favoured)
 
 
+@fill_doc
 class NodeGroups(Knowledge):
     """Sets of regions, which may overlap: the shared weight within a set is `1 / strength`.
 
-    `members` is a list of sets, or a mapping from names to sets. Default: the atlas's networks.
+    Parameters
+    ----------
+    members : list of sets, or mapping from names to sets, optional
+        Each set's regions, by name or position. Default: the atlas's networks.
+    %(strength)s
     """
 
     def __init__(self, members: Any = None, strength: float = 4.0) -> None:
@@ -147,8 +187,16 @@ class NodeGroups(Knowledge):
         return np.ones_like(shared), shared
 
 
+@fill_doc
 class KnownEdges(Knowledge):
-    """Pairs of regions known to be connected: all their weights are `1 / strength`."""
+    """Pairs of regions known to be connected: all their weights are `1 / strength`.
+
+    Parameters
+    ----------
+    edges : sequence of pairs
+        Each edge's two regions, by name or by position counted from 0.
+    %(strength)s
+    """
 
     def __init__(self, edges: Sequence[Sequence[Region]], strength: float = 4.0) -> None:
         self.edges = edges
@@ -161,11 +209,18 @@ class KnownEdges(Knowledge):
         return matrix, matrix
 
 
+@fill_doc
 class Structural(Knowledge):
     """A structural connectome, such as streamline counts: strong tracts get low weights.
 
     The weight falls from 1, where there is no tract, to `1 / strength` for the strongest,
     geometrically in the tract's rank. The connectome's unit and skew therefore do not matter.
+
+    Parameters
+    ----------
+    connectome : array-like of shape (n_regions, n_regions)
+        The strength of each tract, with zero for none.
+    %(strength)s
     """
 
     def __init__(self, connectome: ArrayLike, strength: float = 4.0) -> None:
@@ -272,6 +327,7 @@ class EarlierSource(TypedDict):
     atlas: NotRequired[EarlierAtlas]
 
 
+@fill_doc
 class Earlier(Knowledge):
     """An earlier study of the same question. `load_earlier` makes one.
 
@@ -284,6 +340,7 @@ class Earlier(Knowledge):
     Parameters
     ----------
     regions : sequence of str
+        The names of its regions.
     variables : list of dict
         The term, as in a study's summary. Empty for a table that does not name its groups.
     statistics, findings : dict
@@ -298,7 +355,7 @@ class Earlier(Knowledge):
     source : dict
         Its `name`, its `n_scans` and its regions' `coords`, as far as they are known; and how its
         `file` was read and its `atlas` found.
-    strength : float, default=4.0
+    %(strength)s
     """
 
     def __init__(
@@ -364,7 +421,13 @@ class Earlier(Knowledge):
 
 
 class Product(Knowledge):
-    """Two kinds of knowledge at once, also written `first * second`."""
+    """Two kinds of knowledge at once, also written `first * second`.
+
+    Parameters
+    ----------
+    first, second : str or Knowledge
+        The two kinds, whose weights are multiplied.
+    """
 
     def __init__(self, first: Any, second: Any) -> None:
         self.first = first

@@ -17,6 +17,7 @@ from .io.atlases.loading import load_atlas
 from .io.cohort import Cohort
 from .parallel.threads import blas_threads
 from .utils.checks import Array, check_choice, check_count, check_number
+from .utils.docstrings import fill_doc
 from .utils.edges import to_edges
 
 __all__ = ["Networks", "edge_auc", "edge_f1", "make_cohort", "make_networks", "sample"]
@@ -33,6 +34,7 @@ class Networks:
     hubs: list[int] = field(default_factory=list)
 
 
+@fill_doc
 def make_networks(
     model: str = "random",
     n_regions: int = 100,
@@ -56,7 +58,8 @@ def make_networks(
     n_regions, n_groups : int
         "brain" takes the number of regions from `coords`.
     coords : array-like of shape (n_regions, 3), optional
-    random_state : int or Generator, optional
+        The regions' centres in millimetres.
+    %(random_state/simulation)s
     """
     check_choice("model", model, ("random", "cohub", "perturbed", "brain"))
     check_count("n_groups", n_groups, 1)
@@ -91,10 +94,22 @@ def _lifted(graph: Array) -> Array:
     return graph + (_LEAST_EIGENVALUE - np.linalg.eigvalsh(graph)[0]) * np.eye(len(graph))
 
 
+@fill_doc
 def sample(
     precision: ArrayLike, n_times: int, autocorrelation: float = 0.0, random_state: Any = None
 ) -> Array:
-    """A stationary Gaussian AR(1) series, (n_times, n_regions), with the given precision."""
+    """A stationary Gaussian AR(1) series, (n_times, n_regions), with the given precision.
+
+    Parameters
+    ----------
+    precision : array-like of shape (n_regions, n_regions)
+        The inverse of the series' covariance.
+    n_times : int
+        The number of time points.
+    autocorrelation : float, default=0.0
+        The correlation between consecutive time points.
+    %(random_state/simulation)s
+    """
     check_number("autocorrelation", autocorrelation, 0, 0.999, allow_low=True)
     matrix = np.asarray(precision, dtype=float)
     noise = np.random.default_rng(random_state).standard_normal((n_times, len(matrix)))
@@ -105,6 +120,7 @@ def sample(
         return noise @ lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]
 
 
+@fill_doc
 def make_cohort(
     n_subjects: int | Sequence[int] = 40,
     *,
@@ -127,9 +143,11 @@ def make_cohort(
     Parameters
     ----------
     n_subjects : int or sequence of int
-        Per group.
+        The size of each group.
     atlas : anything that `load_atlas` takes, with coordinates
+        The regions.
     groups : sequence of str
+        The groups' names.
     n_times : int
         The mean length of a series; lengths vary by a fifth either way.
     n_planted, effect
@@ -140,9 +158,10 @@ def make_cohort(
     autocorrelation : float
         Between consecutive time points.
     sites : array-like of shape (total subjects,), optional
+        Each subject's site.
     site_effect : float
-        As `variability`, between sites.
-    random_state : int or Generator, optional
+        The same standard deviation, between sites.
+    %(random_state/simulation)s
 
     Returns
     -------
@@ -194,9 +213,13 @@ def _attractive(strengths: Array) -> Array:
 def edge_auc(truth: ArrayLike, scores: ArrayLike) -> float:
     """The area under the ROC curve for finding the true edges, averaged over the groups.
 
-    `truth` is (n_groups, n_regions, n_regions). `scores` has that shape, with large magnitudes
-    for likely edges, or is a path of such estimates, (n_penalties, n_groups, ...), where an
-    edge scores the number of estimates that keep it.
+    Parameters
+    ----------
+    truth : array-like of shape (n_groups, n_regions, n_regions)
+        The true networks, which are zero where there is no edge.
+    scores : array-like
+        Of that shape, with large magnitudes for likely edges. Or a path of such estimates,
+        (n_penalties, n_groups, ...), where an edge scores the number of estimates that keep it.
     """
     values = np.asarray(scores)
     values = np.count_nonzero(values, axis=0) if values.ndim == 4 else np.abs(values)
@@ -204,7 +227,15 @@ def edge_auc(truth: ArrayLike, scores: ArrayLike) -> float:
 
 
 def edge_f1(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """The F1 score of the estimate's edges, averaged over the groups."""
+    """The F1 score of the estimate's edges, averaged over the groups.
+
+    Parameters
+    ----------
+    truth : array-like of shape (n_groups, n_regions, n_regions)
+        The true networks, which are zero where there is no edge.
+    estimate : array-like of the same shape
+        The estimated ones.
+    """
     return _mean_over_groups(f1_score, truth, np.asarray(estimate) != 0)
 
 

@@ -1,7 +1,11 @@
 """Run each page's code, in a folder that holds the files that the pages speak of."""
 
+import doctest
+import inspect
 import re
 import shlex
+from dataclasses import is_dataclass
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -9,9 +13,12 @@ import pytest
 import jeek_connectome
 from jeek_connectome.cli import build_parser, main
 from jeek_connectome.cli.demo import write_demo
+from jeek_connectome.knowledge import Knowledge
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SUBMODULES = ("knowledge", "plotting", "simulation", "solver")
+MODULES = [jeek_connectome, *(getattr(jeek_connectome, name) for name in SUBMODULES)]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
 
 
@@ -43,12 +50,43 @@ def test_links_lead_somewhere(page):
 
 def test_the_api_page_lists_every_public_name():
     text = (ROOT / "docs/api.md").read_text()
-    modules = [
-        getattr(jeek_connectome, name) for name in ("knowledge", "plotting", "simulation", "solver")
-    ]
-    assert [
-        name
-        for module in (jeek_connectome, *modules)
-        for name in module.__all__
-        if f"`{name}`" not in text
-    ] == []
+    assert [name for module in MODULES for name in module.__all__ if f"`{name}`" not in text] == []
+
+
+def public_names():
+    """With their own methods. Those of a kind of knowledge are for the estimators to call."""
+    for module in MODULES:
+        for value in map(partial(getattr, module), module.__all__):
+            if callable(value):
+                yield value
+            if inspect.isclass(value) and Knowledge not in value.__mro__[1:]:
+                yield from (
+                    method
+                    for name, method in vars(value).items()
+                    if inspect.isfunction(method) and not name.startswith(("_", "set_", "get_"))
+                )
+
+
+@pytest.mark.parametrize("value", list(public_names()), ids=lambda value: value.__qualname__)
+def test_each_parameter_is_explained_in_place(value):
+    text = inspect.getdoc(value)
+    assert not re.search(r"%\(|As in `", text)
+    # A class of results is not made by users, and lists its attributes.
+    if inspect.isclass(value) and (is_dataclass(value) or issubclass(value, tuple | Warning)):
+        return
+    explained = re.findall(r"^\**([\w, ]+?)(?: :.*)?\n    \S", text, re.M)
+    explained = {name for names in explained for name in names.split(", ")}
+    assert inspect.signature(value).parameters.keys() - {"self"} <= explained
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "value", [v for v in public_names() if ">>>" in v.__doc__], ids=lambda value: value.__name__
+)
+def test_the_example_gives_its_output(value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "derivatives" in value.__doc__:
+        write_demo(tmp_path, size=4)
+    names = {value.__name__: value}
+    example = doctest.DocTestParser().get_doctest(value.__doc__, names, value.__name__, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0

@@ -16,6 +16,7 @@ from ..matrices.covariance import Covariance, Values
 from ..matrices.stacks import declared_subjects
 from ..settings import KINDS, VALUES
 from ..utils.checks import Array, check_choice, listing
+from ..utils.docstrings import fill_doc
 from ..utils.edges import to_edges, to_matrix
 from .arrays import EdgeValues
 from .covariance import check_estimator
@@ -26,21 +27,22 @@ from .subjects import as_list, check_same_regions, check_subjects, warn_missing
 from .workdir import memory_budget
 
 
+@fill_doc
 class Connectomes:
     """Subjects reduced to what each gives alone: a covariance, a sample count, its regions.
 
     The estimators, `evaluate` and `compare_groups` take it wherever they take time series. It
     indexes like an array, without copying, so scikit-learn's splitters can divide it. A measure
-    is derived from the covariances on first use, and kept. It knows no label.
+    is derived from the covariances on first use, and kept. It knows no label. An estimator must
+    have the same `cov_estimator` and `standardize`.
 
     Parameters
     ----------
     X : list of array-like of shape (n_times, n_regions), or of Covariance
-        Each is read once, here.
-    atlas : anything that `load_atlas` takes, optional
-        An estimator without an atlas of its own uses this one.
-    cov_estimator, standardize
-        As in `JointKnowledgeConnectivity`. An estimator must have the same values.
+        The subjects. Each is read once, here.
+    atlas : str, path, Atlas or nilearn atlas, optional
+        The regions. An estimator without an atlas of its own uses this one.
+    %(cov_estimator, standardize)s
     smoothing : bool, default=True
         Also keep the covariance of each smoothed series, which the classifier uses.
     matrices : {"correlation", "covariance", "fisher-z", "values"}, optional
@@ -53,14 +55,7 @@ class Connectomes:
         Which triangle vectors hold, row by row. "auto" takes the one that gives valid matrices.
     ids : sequence of str, optional
         The subjects' names, for messages.
-    memory : int or str, optional
-        The most to hold in memory, in bytes or as in "500MB"; 1 GiB by default. A larger cohort
-        lives in temporary files, for as long as this object does.
-    work_dir : path, optional
-        Keep the cohort in this folder, where a later run finds each subject that is unchanged.
-    n_jobs : int, optional
-    verbose : int, default=0
-        If positive, show progress on a terminal.
+    %(memory, work_dir, n_jobs, verbose)s
 
     Attributes
     ----------
@@ -71,6 +66,14 @@ class Connectomes:
         False for a region that is constant or empty in a subject.
     shape : tuple
         (n_subjects, n_regions, n_regions)
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(3, random_state=0)
+    >>> connectomes = Connectomes(cohort.series, cohort.atlas)
+    >>> connectomes[:4].measure("correlation").shape
+    (4, 12720)
     """
 
     def __init__(
@@ -153,7 +156,12 @@ class Connectomes:
     def measure(self, kind: str = "correlation", smoothing: bool = False) -> Array:
         """Connectivity of shape (n_subjects, n_edges), in single precision, NaN where missing.
 
-        `kind` and `smoothing` are those of `DifferentialNetworkClassifier`.
+        Parameters
+        ----------
+        kind : {"correlation", "partial correlation", "sqrt", "log"}, default="correlation"
+            The last two are matrix functions of the correlation. Plain values have no other kind.
+        smoothing : bool, default=False
+            Measure the series after smoothing them with the kernel (1, 2, 1).
         """
         check_choice("kind", kind, (*KINDS, VALUES))
         kind = total_kind(self) if kind == "correlation" else kind

@@ -12,9 +12,11 @@ from ..design.subjects import Design
 from ..prediction.calibration import probabilities
 from ..settings import NetworkSettings, PredictionSettings
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from .predictor import ROUTED, Predictor
 
 
+@fill_doc
 class DifferentialNetworkClassifier(ClassifierMixin, Predictor):
     """Shrinkage LDA on subjects' connectivity, led by JEEK's differential edges.
 
@@ -23,15 +25,8 @@ class DifferentialNetworkClassifier(ClassifierMixin, Predictor):
 
     Parameters
     ----------
-    atlas, coords, labels, knowledge, density, alpha, threshold, shared_penalty, cov_estimator, \
-pooling, n_jobs, verbose
-        As in `JointKnowledgeConnectivity`.
-    kind : {"auto", "sqrt", "log", "correlation", "partial correlation"}, default="auto"
-        The connectivity given to LDA. "sqrt" and "log" are matrix functions of the correlation,
-        and "auto" lets the inner folds choose between them. Leave it out for plain values.
-    smoothing : bool or "auto", default="auto"
-        Smooth the series with the kernel (1, 2, 1) before measuring `kind`. "auto" smooths series
-        for every kind but "log". The networks come from the unsmoothed series.
+    %(atlas, coords, labels, knowledge, density, alpha, threshold, shared_penalty)s
+    %(cov_estimator, pooling, kind/model, smoothing)s
     selection : {"auto", "best", "soft", "hard"}, default="auto"
         "best" keeps the 10, 30 or 100 edges whose difference is best supported, by tests that
         JEEK's network weights. "auto" lets the inner folds choose between that and all edges.
@@ -39,6 +34,7 @@ pooling, n_jobs, verbose
         Naming "soft", "hard", a kind other than "log", `emphasis` or `alpha` turns the search off:
         what is left at "auto" is then "sqrt" or "soft".
     emphasis : float, default=2.0
+        With `selection="soft"`, how many times as much a differential edge counts.
     edges : {"differential", "random", "all"}, default="differential"
         The edges chosen. "random" (as many as would be chosen) and "all" are controls.
     priors : {"training", "equal"}, default="training"
@@ -48,7 +44,8 @@ pooling, n_jobs, verbose
         no label, but assumes that the site has the groups in the training proportions, and
         makes a subject's score depend on the others predicted with it. It needs 5 of them.
     shrinkage : float or "auto", default="auto"
-        As in scikit-learn's LDA; "auto" chooses by the inner folds' log-loss.
+        How far the edges' covariance is moved towards a multiple of the identity, from 0 to 1.
+        "auto" chooses by the inner folds' log-loss.
     cv : int or splitter, default=5
         The inner folds, which tune the shrinkage and calibrate the probabilities.
     refit : bool, default=True
@@ -56,6 +53,7 @@ pooling, n_jobs, verbose
         split into training, validation and test thirds.
     random_state : int, default=0
         Seeds the inner folds and the random edges.
+    %(n_jobs, verbose)s
 
     Attributes
     ----------
@@ -80,6 +78,23 @@ pooling, n_jobs, verbose
         The values of "kind" and of "selection" that the inner folds could choose among.
     n_selected_edges_, n_features_in_ : int
         The edges that the model uses, and the number of regions.
+
+    See Also
+    --------
+    evaluate : Cross-validate this model beside its controls.
+
+    References
+    ----------
+    %(Wang, Haufe)s
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> model = DifferentialNetworkClassifier(cohort.atlas)
+    >>> model = model.fit(cohort.series[::2], cohort.groups[::2])
+    >>> model.predict_proba(cohort.series[1::2]).shape
+    (12, 2)
     """
 
     __metadata_request__predict_proba = ROUTED
@@ -131,6 +146,7 @@ pooling, n_jobs, verbose
                 state |= {"n_selected_edges_": None, "mean_score_": None}
         super().__setstate__(state)
 
+    @fill_doc
     def fit(
         self,
         X: Any,
@@ -140,17 +156,14 @@ pooling, n_jobs, verbose
         sites: ArrayLike | None = None,
         families: ArrayLike | None = None,
     ) -> Self:
-        """Learn the networks and the classifier.
+        """Learn the networks and the classifier from at least two groups.
+
+        Confounds and sites are regressed out of each edge, without the labels. Prediction then
+        needs them too.
 
         Parameters
         ----------
-        X, y
-            As in `JointKnowledgeConnectivity.fit`, with at least two groups.
-        confounds : DataFrame or array-like of shape (n_subjects, n_confounds), optional
-        sites : array-like of shape (n_subjects,), optional
-            They are regressed out of each edge, without the labels. Prediction needs them too.
-        families : array-like of shape (n_subjects,), optional
-            Relatives or repeated scans, which stay in one inner fold.
+        %(X, y, confounds, sites, families)s
         """
         subjects, y = unpack(X, y)
         design = Design.check(y, len(subjects), confounds, sites, families)
@@ -158,24 +171,43 @@ pooling, n_jobs, verbose
         self._fit(subjects, design)
         return self
 
+    @fill_doc
     def decision_function(
         self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None
     ) -> Array:
-        """The log-odds of `classes_[1]`; with more than two groups, one column per group."""
+        """The log-odds of `classes_[1]`; with more than two groups, one column per group.
+
+        Parameters
+        ----------
+        %(X/new, confounds/new, sites/new)s
+        """
         scores = self._scores(X, confounds, sites)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
+    @fill_doc
     def predict_proba(
         self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None
     ) -> Array:
-        """Calibrated probabilities, (n_subjects, n_groups)."""
+        """Calibrated probabilities, (n_subjects, n_groups).
+
+        Parameters
+        ----------
+        %(X/new, confounds/new, sites/new)s
+        """
         return probabilities(self.decision_function(X, confounds=confounds, sites=sites))
 
+    @fill_doc
     def predict(self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None) -> Array:
-        """Each subject's most probable group."""
+        """Each subject's most probable group.
+
+        Parameters
+        ----------
+        %(X/new, confounds/new, sites/new)s
+        """
         chances = self.predict_proba(X, confounds=confounds, sites=sites)
         return self.classes_[chances.argmax(axis=1)]
 
+    @fill_doc
     def score(
         self,
         X: Any,
@@ -185,7 +217,12 @@ pooling, n_jobs, verbose
         confounds: Any = None,
         sites: ArrayLike | None = None,
     ) -> float:
-        """The accuracy on these subjects."""
+        """The accuracy on these subjects.
+
+        Parameters
+        ----------
+        %(X/new, y, sample_weight, confounds/new, sites/new)s
+        """
         items, y = unpack(X, y)
         predicted = self.predict(items, confounds=confounds, sites=sites)
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))

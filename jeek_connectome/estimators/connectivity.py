@@ -34,6 +34,7 @@ from ..networks.fitting import (
 from ..networks.groups import GroupNetworks, fit_networks, stream_networks
 from ..settings import KINDS, PARTIAL, InferenceSettings, NetworkSettings
 from ..utils.checks import Array, check_choice, check_number, listing
+from ..utils.docstrings import fill_doc
 from ..utils.edges import edge_mask, to_edges, to_partial_correlation
 from ..utils.names import group_index
 from .base import SubjectsEstimator
@@ -41,6 +42,7 @@ from .base import SubjectsEstimator
 Fitted = TypeVar("Fitted", bound="JointKnowledgeConnectivity")
 
 
+@fill_doc
 class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     """Estimate several groups' sparse networks jointly, guided by knowledge (JEEK).
 
@@ -54,44 +56,14 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
 
     Parameters
     ----------
-    atlas : str, path, Atlas or nilearn atlas, optional
-        Anything that `load_atlas` takes.
-    coords : array-like of shape (n_regions, 3), optional
-        Region centres in millimetres. They replace the atlas's.
-    labels : sequence of str, optional
-        Each region's anatomical label. They replace the atlas's.
-    knowledge : str, Knowledge, array-like, mapping or None, default="auto"
-        "dist", "dist^2", "anatomical", "anatomical^2", "networks", a product such as
-        "dist*networks", an object of `jeek_connectome.knowledge`, a weight matrix, or
-        `{group: matrix}`. "auto" is "dist" with coordinates, "anatomical" with labels only,
-        and otherwise None, the paper's JEEK-NK.
-    density : float, default=0.08
-        The share of possible edges that a group keeps, averaged over the groups.
-    alpha : float, optional
-        The penalty, the paper's lambda. If given, it replaces `density`.
-    threshold : float, "auto" or "rising", default="auto"
-        The paper's v: see `solver.jeek`.
-    shared_penalty : float, default=1.0
-        The cost of a shared edge. At 1, and with one weight matrix for all, the groups do not
-        inform each other; lower values pull them together.
-    cov_estimator : str or scikit-learn covariance estimator, optional
-        "empirical" (the default), "ledoit-wolf", "oas", "kendall" or "spearman".
-    standardize : bool, default=True
-        Scale each region of each subject to unit variance.
-    pooling : {"samples", "subjects"}, default="samples"
-        Weigh each time point equally, or each subject.
-    kind : {"correlation", "partial correlation", "sqrt", "log"}, default="correlation"
-        What `transform` measures; the last two are matrix functions of the correlation.
+    %(atlas, coords, labels, knowledge, density, alpha, threshold, shared_penalty)s
+    %(cov_estimator, standardize, pooling, kind/transform)s
     fdr : float, optional
         The false discovery rate at which subjects' partial correlations must differ. JEEK's
         network of all subjects, fitted with the knowledge and without the labels, weights the
-        tests and becomes `shared_`. `shared_penalty` has no effect then.
-    n_permutations, variances, direction, level, direct_measure, random_state
-        For those tests, as in `compare_groups`: t is positive where `groups_[0]` is higher.
-    n_jobs : int, optional
-        Workers that reduce the subjects.
-    verbose : int, default=0
-        If positive, show progress on a terminal.
+        tests and becomes `shared_`. `shared_penalty` has no effect then. The next five settings
+        are those of these tests, whose t is positive where `groups_[0]` is higher.
+    %(n_permutations, variances, direction, level, direct_measure, random_state, n_jobs, verbose)s
 
     Attributes
     ----------
@@ -118,6 +90,23 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         As `Knowledge.weights` returns them; None without knowledge.
     comparison_ : Comparison or None
         With `fdr`, the tests, as `compare_groups` returns them, with each edge's `weight`.
+
+    See Also
+    --------
+    JointKnowledgeConnectivityCV : The same, with the penalty chosen from the data.
+    run_study : Networks, tests and prediction in one call.
+
+    References
+    ----------
+    %(Wang, Genovese)s
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(20, effect=0.3, random_state=0)
+    >>> model = JointKnowledgeConnectivity(cohort.atlas, fdr=0.05).fit(cohort.series, cohort.groups)
+    >>> model.differential("patient", "control").shape
+    (160, 160)
     """
 
     __metadata_request__fit = {"families": True}  # noqa: RUF012
@@ -162,6 +151,7 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         self.direct_measure, self.random_state = direct_measure, random_state
         self.n_jobs, self.verbose = n_jobs, verbose
 
+    @fill_doc
     def fit(
         self,
         X: Any,
@@ -173,18 +163,15 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     ) -> Self:
         """Estimate the networks.
 
+        With confounds or sites, each group's covariance is adjusted to the cohort's average.
+        Families matter to the tests of `fdr` alone.
+
         Parameters
         ----------
-        X : list of array-like of shape (n_times, n_regions), Connectomes, or mapping
-            One series, or one `Covariance`, per subject; or `{group: subjects}`. An all-NaN
-            time point is dropped. A constant or all-NaN region is missing in that subject.
+        %(X)s
         y : array-like of shape (n_subjects,), optional
             Each subject's group. Without it, each subject is its own group.
-        confounds : DataFrame or array-like of shape (n_subjects, n_confounds), optional
-        sites : array-like of shape (n_subjects,), optional
-            With either, each group's covariance is adjusted to the cohort's average.
-        families : array-like of shape (n_subjects,), optional
-            Relatives or repeated scans, which matter to the tests of `fdr` alone.
+        %(confounds, sites, families)s
         """
         subjects, y = unpack(X, y)
         atlas, settings = self._checked_atlas(), NetworkSettings.of(vars(self))
@@ -230,9 +217,13 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     def differential(self, first: Any = None, second: Any = None) -> Array:
         """The first group's precision minus the second's, of shape (n_regions, n_regions).
 
-        With two groups, the default is `groups_[0]` minus `groups_[1]`. The edges of a region
-        that either group lacks are zero. Without `fdr`, a differential edge is not a significant
-        one. A higher partial correlation is a lower precision.
+        A higher partial correlation is a lower precision. The edges of a region that either group
+        lacks are zero. Without `fdr`, a differential edge is not a significant one.
+
+        Parameters
+        ----------
+        first, second : groups, optional
+            With two groups, the default is `groups_[0]` and `groups_[1]`.
         """
         check_is_fitted(self, "precisions_")
         if first is None and second is None and len(self.groups_) == 2:
@@ -241,10 +232,15 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         both = self.observed_[a] & self.observed_[b]
         return np.where(np.outer(both, both), self.precisions_[a] - self.precisions_[b], 0.0)
 
+    @fill_doc
     def transform(self, X: Any) -> Array:
         """Each subject's connectivity on the differential edges.
 
         An edge that a subject lacks gets the value of the pooled training cohort.
+
+        Parameters
+        ----------
+        %(X/new)s
 
         Returns
         -------
@@ -270,7 +266,10 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
     def partial_correlations(self, refit: bool = False) -> Array:
         """Partial correlations of shape (n_groups, n_regions, n_regions).
 
-        Those of `precisions_` are shrunk towards zero; with `refit`, they are not.
+        Parameters
+        ----------
+        refit : bool, default=False
+            Take them from `refitted_precisions`. Those of `precisions_` are shrunk towards zero.
         """
         check_is_fitted(self, "precisions_")
         return to_partial_correlation(self.refitted_precisions() if refit else self.precisions_)
@@ -293,11 +292,18 @@ class JointKnowledgeConnectivity(TransformerMixin, SubjectsEstimator):
         check_is_fitted(self, "precisions_")
         return edge_table(self, np.flatnonzero(to_edges(self.precisions_).any(axis=0)))
 
+    @fill_doc
     def score(self, X: Any, y: ArrayLike | None = None) -> float:
         """The mean log-likelihood per time point under each subject's group's refitted network.
 
         Series give their empirical covariance, and `Connectomes` the one that they hold.
-        Without `y`, all subjects meet the only network, or subject i meets network i.
+
+        Parameters
+        ----------
+        %(X/new)s
+        y : array-like of shape (n_subjects,), optional
+            Each subject's group. Without it, all subjects meet the only network, or subject i meets
+            network i.
         """
         check_is_fitted(self, "precisions_")
         subjects, y = unpack(X, y)

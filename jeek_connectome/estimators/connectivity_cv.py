@@ -26,20 +26,24 @@ from ..parallel.tasks import parallel_map
 from ..settings import NetworkSettings
 from ..solver.edges import Solution
 from ..utils.checks import Array, check_choice, check_number
+from ..utils.docstrings import fill_doc
 from ..utils.notices import notify
 from .connectivity import JointKnowledgeConnectivity, store_networks
 
 
+@fill_doc
 class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
     """`JointKnowledgeConnectivity` with its penalty and knowledge chosen from the data.
 
     Each candidate is scored by the likelihood of its maximum-likelihood refit, along one path
-    per fold and kind of knowledge. The other parameters and attributes are those of
-    `JointKnowledgeConnectivity`, without `fdr`.
+    per fold and kind of knowledge. It has the attributes of `JointKnowledgeConnectivity` too, and
+    tests nothing.
 
     Parameters
     ----------
-    knowledge : one kind of knowledge, or a list of kinds to choose among
+    %(atlas, coords, labels)s
+    knowledge : one kind of knowledge or a list of kinds, default="auto"
+        The kinds to choose among, such as `[None, "dist", "anatomical"]`.
     densities : sequence of float
         The densities to try.
     alphas : sequence of float, optional
@@ -48,10 +52,11 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         The log-likelihood of held-out subjects, or the extended BIC, which needs no folds but
         takes time points to be independent.
     cv : int or splitter, default=5
+        The folds of subjects.
     ebic_gamma : float, default=0.5
-        0 gives the plain BIC.
-    random_state : int, default=0
-        Seeds the folds.
+        The extended BIC's further penalty on edges. 0 gives the plain BIC.
+    %(threshold, shared_penalty, cov_estimator, standardize, pooling, kind/transform)s
+    %(random_state, n_jobs, verbose)s
 
     Attributes
     ----------
@@ -60,6 +65,14 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         `std_test_score`, `rank_test_score`. Higher is better; the EBIC is negated.
     best_params_ : dict
     best_score_ : float
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(4, random_state=0)
+    >>> search = JointKnowledgeConnectivityCV(cohort.atlas, densities=[0.01, 0.02], cv=2)
+    >>> len(search.fit(cohort.series, cohort.groups).cv_results_["params"])
+    2
     """
 
     def __init__(
@@ -92,6 +105,7 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         self.kind, self.n_jobs, self.verbose = kind, n_jobs, verbose
         self.random_state = random_state  # type: ignore[assignment]
 
+    @fill_doc
     def fit(
         self,
         X: Any,
@@ -101,10 +115,11 @@ class JointKnowledgeConnectivityCV(JointKnowledgeConnectivity):
         sites: ArrayLike | None = None,
         families: ArrayLike | None = None,
     ) -> Self:
-        """Choose, then fit all subjects.
+        """Choose, then fit all subjects. Confounds and sites adjust the final networks only.
 
-        Subjects of one of `families` stay in one fold. `confounds` and `sites` adjust the
-        final networks, not the choice.
+        Parameters
+        ----------
+        %(X, y, confounds, sites, families)s
         """
         check_choice("criterion", self.criterion, ("likelihood", "ebic"))
         check_number("ebic_gamma", self.ebic_gamma, allow_low=True)

@@ -11,9 +11,11 @@ from ..connectomes.container import unpack
 from ..design.subjects import Design
 from ..settings import NetworkSettings, PredictionSettings
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from .predictor import Predictor
 
 
+@fill_doc
 class DifferentialNetworkRegressor(RegressorMixin, Predictor):
     """Ridge regression of a score on subjects' connectivity, beside its confounds.
 
@@ -22,17 +24,17 @@ class DifferentialNetworkRegressor(RegressorMixin, Predictor):
 
     Parameters
     ----------
-    atlas, coords, labels, knowledge, density, alpha, threshold, cov_estimator, pooling, n_jobs, \
-verbose
-        As in `JointKnowledgeConnectivity`.
-    kind, smoothing, cv, random_state
-        As in `DifferentialNetworkClassifier`.
+    %(atlas, coords, labels, knowledge, density, alpha, threshold, cov_estimator, pooling)s
+    %(kind/model, smoothing)s
     selection : {"auto", "all", "best"}, default="auto"
         All edges, or the 10, 30 or 100 best-supported ones; "auto" lets the inner folds choose.
     shrinkage : float or "auto", default="auto"
         A shrinkage s is the penalty `s / (1 - s) * n_subjects * variance` of scikit-learn's
         `KernelRidge`, with the mean variance of the adjusted features. "auto" chooses by the inner
         folds' squared error.
+    cv : int or splitter, default=5
+        The inner folds, which make those choices.
+    %(random_state, n_jobs, verbose)s
 
     Attributes
     ----------
@@ -44,9 +46,35 @@ verbose
         The intercept and the slopes with which the confounds alone predict the score.
     connectivity_ : JointKnowledgeConnectivity or None
         The network of all training subjects. Plain values have none.
-    atlas_, edge_weights_, intercept_, kind_, smoothing_, selection_, shrinkage_, \
-n_selected_edges_, uses_earlier_, searched_, n_features_in_
-        As in `DifferentialNetworkClassifier`.
+    atlas_ : Atlas
+    edge_weights_ : ndarray of shape (1, n_regions, n_regions)
+        `coef_` as a matrix.
+    intercept_ : ndarray of shape (1,)
+    kind_, smoothing_, selection_, shrinkage_
+        What the inner folds chose.
+    searched_ : dict
+        The values of "kind" and of "selection" that they could choose among.
+    uses_earlier_ : bool
+        Whether they chose to start from the `knowledge.Earlier` that was given.
+    n_selected_edges_, n_features_in_ : int
+        The edges that the model uses, and the number of regions.
+
+    See Also
+    --------
+    evaluate : Cross-validate this model beside its controls.
+
+    References
+    ----------
+    %(Haufe)s
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> ages = range(20, 44)
+    >>> model = DifferentialNetworkRegressor(cohort.atlas).fit(cohort.series, ages)
+    >>> model.pattern_.shape
+    (1, 12720)
     """
 
     # What the classifier lets its user set.
@@ -80,6 +108,7 @@ n_selected_edges_, uses_earlier_, searched_, n_features_in_
         self.shrinkage, self.cv, self.random_state = shrinkage, cv, random_state
         self.n_jobs, self.verbose = n_jobs, verbose
 
+    @fill_doc
     def fit(
         self,
         X: Any,
@@ -89,19 +118,32 @@ n_selected_edges_, uses_earlier_, searched_, n_features_in_
         sites: ArrayLike | None = None,
         families: ArrayLike | None = None,
     ) -> Self:
-        """Learn the model from each subject's score `y`.
+        """Learn the model. Prediction needs the same confounds and sites.
 
-        The other arguments are those of `DifferentialNetworkClassifier.fit`.
+        Parameters
+        ----------
+        X : list of array-like of shape (n_times, n_regions), or Connectomes
+            One series or one `Covariance` for each subject.
+        y : array-like of shape (n_subjects,)
+            Each subject's score.
+        %(confounds, sites, families)s
         """
         subjects = unpack(X)[0]
         design = Design.of_score(y, len(subjects), confounds, sites, families)
         self.baseline_ = self._fit(subjects, design).regressions[-1] @ design.outcome
         return self
 
+    @fill_doc
     def predict(self, X: Any, *, confounds: Any = None, sites: ArrayLike | None = None) -> Array:
-        """Each subject's score, in its own units, from their connectivity and their confounds."""
+        """Each subject's score, in its own units, from their connectivity and their confounds.
+
+        Parameters
+        ----------
+        %(X/new, confounds/new, sites/new)s
+        """
         return self._scores(X, confounds, sites)[:, 0]
 
+    @fill_doc
     def score(
         self,
         X: Any,
@@ -111,6 +153,14 @@ n_selected_edges_, uses_earlier_, searched_, n_features_in_
         confounds: Any = None,
         sites: ArrayLike | None = None,
     ) -> float:
-        """R squared on these subjects."""
+        """R squared on these subjects.
+
+        Parameters
+        ----------
+        %(X/new)s
+        y : array-like of shape (n_subjects,)
+            Each subject's score.
+        %(sample_weight, confounds/new, sites/new)s
+        """
         predicted = self.predict(X, confounds=confounds, sites=sites)
         return float(r2_score(y, predicted, sample_weight=sample_weight))

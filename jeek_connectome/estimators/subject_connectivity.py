@@ -26,9 +26,11 @@ from ..networks.subjects import (
 )
 from ..networks.vectors import from_vectors, to_vectors, vector_names
 from ..utils.checks import Array, check_number
+from ..utils.docstrings import fill_doc
 from ..utils.edges import to_edges, to_matrix
 
 
+@fill_doc
 class SubjectConnectivity(TransformerMixin, BaseEstimator):
     """Estimate each subject's sparse partial correlations, with the cohort as knowledge.
 
@@ -38,11 +40,10 @@ class SubjectConnectivity(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    atlas : str, path, Atlas or nilearn atlas, optional
-        Anything that `load_atlas` takes.
+    %(atlas)s
     knowledge : str, Knowledge or array-like, optional
-        As in `JointKnowledgeConnectivity`, but the same for all subjects. Its weights multiply
-        the cohort's.
+        Further weights, such as "dist", which multiply the cohort's. They must be the same for all
+        subjects.
     use_cohort : bool, default=True
         If False, a subject's network does not depend on anyone else's data. Use that to compare
         graph measures, since the cohort's weights favour the edges of its larger group.
@@ -54,8 +55,7 @@ class SubjectConnectivity(TransformerMixin, BaseEstimator):
         Return each network's lower triangle, as nilearn's `sym_matrix_to_vec` does.
     discard_diagonal : bool, default=False
         Leave the diagonal out of those vectors.
-    cov_estimator, standardize, n_jobs, verbose
-        As in `JointKnowledgeConnectivity`.
+    %(cov_estimator, standardize, n_jobs, verbose)s
 
     Attributes
     ----------
@@ -119,6 +119,7 @@ class SubjectConnectivity(TransformerMixin, BaseEstimator):
             One series, or one `Covariance`, per subject. An all-NaN time point is dropped. A
             constant or all-NaN region is missing in that subject.
         y : ignored
+            It is there for scikit-learn's pipelines.
         """
         connectomes = self._fit_weights(X)
         networks = map_networks(
@@ -127,11 +128,16 @@ class SubjectConnectivity(TransformerMixin, BaseEstimator):
         self.mean_ = mean_network(networks, connectomes.observed)
         return self
 
+    @fill_doc
     def transform(self, X: Any) -> Array:
         """Each subject's network, which does not depend on the others in `X`.
 
         A missing region is NaN in a matrix. Vectors are meant for models, most of which refuse
         NaN, so there its edges have the value of `mean_`.
+
+        Parameters
+        ----------
+        %(X/new)s
 
         Returns
         -------
@@ -143,14 +149,28 @@ class SubjectConnectivity(TransformerMixin, BaseEstimator):
         return self._as_output(self._networks(connectomes))
 
     def fit_transform(self, X: Any, y: ArrayLike | None = None) -> Array:
-        """`fit` and then `transform`, reading and solving each subject once."""
+        """`fit` and then `transform`, reading and solving each subject once.
+
+        Parameters
+        ----------
+        X : list of array-like of shape (n_times, n_regions), or Connectomes
+            One series or one `Covariance` for each subject.
+        y : ignored
+            It is there for scikit-learn's pipelines.
+        """
         connectomes = self._fit_weights(X)
         networks = self._networks(connectomes)
         self.mean_ = mean_network(networks, connectomes.observed)
         return self._as_output(networks)
 
     def inverse_transform(self, X: ArrayLike) -> Array:
-        """The matrices behind the result of `transform`, or behind a linear model's weights."""
+        """The matrices behind the result of `transform`, or behind a linear model's weights.
+
+        Parameters
+        ----------
+        X : array-like
+            A matrix or a vector for each subject, in the form that `transform` returns.
+        """
         check_is_fitted(self, "mean_")
         if not self.vectorize:
             return np.asarray(X)

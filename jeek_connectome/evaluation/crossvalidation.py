@@ -37,6 +37,7 @@ from ..prediction.regression_metrics import Baselines, regression_estimates
 from ..prediction.search import reduce_for
 from ..settings import EvaluationSettings
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from ..utils.notices import notify
 from .controls import (
     CONTROLS,
@@ -96,6 +97,7 @@ class Evaluation:
         return pd.DataFrame({k: {m: row.get(m) for m in metrics} for k, row in rows.items()}).T
 
 
+@fill_doc
 def evaluate(
     classifier: Predictor,
     X: Any,
@@ -119,30 +121,32 @@ def evaluate(
     Parameters
     ----------
     classifier : DifferentialNetworkClassifier or DifferentialNetworkRegressor
-    X, y, confounds, sites, families
-        As in `DifferentialNetworkClassifier.fit`. A family stays in one fold.
-    cv : int, "site", "thirds" or splitter, default=10
-        Folds, stratified by group; leave one site out; the paper's training, validation and
-        test thirds; or any of scikit-learn's splitters.
-    n_repeats : int, default=1
-        Repeat i of the folds or thirds has the seed `random_state + i`.
-    positive : group, optional
-        The group that sensitivity refers to. Default: the first not named like "control".
+        The model, whose settings are used in each fold.
+    %(X)s
+    y : array-like of shape (n_subjects,), optional
+        Each subject's group, or for a regressor their score.
+    %(cv, n_repeats, confounds, sites, families, positive)s
     controls : bool, default=True
         If False, skip the controls that fit other models, which take most of the time.
-    tangent : bool, default=False
-        Also run nilearn's tangent connectivity with logistic regression, which is slow.
+    %(tangent)s
     n_permutations : int, default=0
         Evaluate the model this many more times with permuted labels, for a p-value. The real
         labels and the permuted ones are compared on folds that are drawn without either.
-    redraw_folds : bool, default=False
-        Draw stratified folds for each permutation instead, which takes many times as long.
-    random_state : int, default=0
-    n_jobs : int, optional
+    %(redraw_folds, random_state, n_jobs)s
 
     Returns
     -------
     Evaluation
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> from jeek_connectome import DifferentialNetworkClassifier
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> model = DifferentialNetworkClassifier(cohort.atlas)
+    >>> scores = evaluate(model, cohort.series, cohort.groups, cv=3).to_frame()
+    >>> list(scores.index)
+    ['model', 'majority', 'no_knowledge', 'random_edges', 'all_edges']
     """
     settings = EvaluationSettings.of(locals())
     subjects, y = unpack(X, y)

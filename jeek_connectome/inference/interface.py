@@ -19,12 +19,14 @@ from ..io.atlases.loading import atlas_from_arguments
 from ..io.tables import find_column
 from ..settings import InferenceSettings, QuestionSettings
 from ..utils.checks import Array, check_count
+from ..utils.docstrings import fill_doc
 from ..utils.names import group_index, several
 from ..utils.notices import notify
 from .comparison import Comparison
 from .testing import run_tests
 
 
+@fill_doc
 def estimate_effect(
     X: Any,
     table: Any,
@@ -62,31 +64,41 @@ def estimate_effect(
         and text gives levels. An interaction is adjusted for all of its lower-order terms. In it,
         a level that is named like a control or a baseline is subtracted, as is an earlier visit.
         So it is for one column in a one-sided test. In a two-sided one, its levels are sorted.
-    confounds : names of columns of `table`, or values as in `compare_groups`, optional
-        A name may be a logarithm, a power or an interaction: "log(fd)", "age^2", "site:session".
+    %(atlas)s
+    contrast : pair of levels, optional
+        Keep only these two levels of one of the term's columns; the second is subtracted.
+    confounds : names of columns of `table`, or a table of values, optional
+        What to adjust for. A name may be a logarithm, a power or an interaction: "log(fd)",
+        "age^2", "site:session".
     sites, families : name of a column of `table`, or one value per scan, optional
-        Give each scan's person as `families` if people were scanned more than once.
+        Each scan's site, and its family. Give each scan's person as `families` if people were
+        scanned more than once.
     visit : str, optional
         The column that says which visit each scan is. Default: one that is headed like "session".
         If the term changes within people, the visit enters the model, and is crossed with the site
         and with the confounds that are constant in a person. "none" adds nothing.
-    baseline : bool, default=False
-        Compare the arms' values at the later of two visits, with each edge adjusted for its own
-        first value. This analysis of covariance has more power than a test of the changes, but it
-        is only for arms that were randomized.
+    %(baseline)s
     categorical : sequence of str
         Columns of the term or the confounds whose numbers are codes.
-    atlas, contrast, kind, n_permutations, component_threshold, variances, component_statistic, \
-direction, level, direct_measure, random_state, n_jobs
-        As in `compare_groups`. `contrast` keeps two levels of one of the term's columns.
+    %(kind/test, n_permutations, component_threshold, variances, component_statistic)s
+    %(direction, level, direct_measure, random_state, n_jobs)s
 
     Returns
     -------
     Comparison
 
+    References
+    ----------
+    %(Davidson, Zalesky)s
+
     Examples
     --------
-    >>> found = estimate_effect(scans, table, "arm:session", families="person")  # doctest: +SKIP
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> table = {"group": cohort.groups, "age": [20 + i % 7 for i in range(24)]}
+    >>> found = estimate_effect(cohort.series, table, "group:age", n_permutations=99)
+    >>> len(found.edges)
+    12720
     """
     tests = InferenceSettings.of(locals())
     subjects, table = unpack(X)[0], pd.DataFrame(table).rename(columns=str)
@@ -135,6 +147,7 @@ def _are_names(confounds: Any, table: pd.DataFrame) -> bool:
     return all(isinstance(n, str) for n in names) and not len(names) == len(table) > table.shape[1]
 
 
+@fill_doc
 def compare_groups(
     X: Any,
     y: ArrayLike | None = None,
@@ -158,44 +171,35 @@ def compare_groups(
     """Test for a group difference: overall, and by pair of networks, region, component and edge.
 
     This is `estimate_effect` for one column of levels. All edges are tested, and count alike.
-    `JointKnowledgeConnectivity(fdr=0.05)` weights them.
+    `JointKnowledgeConnectivity(fdr=0.05)` weights them. Subjects with a blank confound or site are
+    left out.
 
     Parameters
     ----------
-    X, y, confounds, sites, families
-        As in `DifferentialNetworkClassifier.fit`. Subjects with a blank confound or site are left
-        out. A family, or a person with several scans, is one observation.
-    atlas : anything that `load_atlas` takes, optional
+    %(X, y, atlas)s
     contrast : pair of groups, optional
         Compare only these; `t` is positive where the first is higher. Default: the two sorted
         groups, or an omnibus test of more.
-    kind : {"partial correlation", "correlation", "sqrt", "log"}
-        Each subject's connectivity. Leave it out for `Connectomes` of plain values.
-    n_permutations : int, default=1000
-        The number of null cohorts drawn.
-    component_threshold : float, default=0.001
-        The uncorrected parametric p-value at which an edge joins a component.
-    variances : {"unequal", "pooled"}, default="unequal"
-        Welch's t or its generalization, with a wild bootstrap; or the pooled t or F, with
-        permutations within site, which takes all subjects to be equally noisy.
-    component_statistic : {"intensity", "extent", "tfnbs"}, default="intensity"
-        The summed excess over the threshold, in each direction; the number of edges; or
-        threshold-free NBS, which gives each edge a `tfnbs_score` and its own `component_p_fwe`.
-    direction : {"both", "positive", "negative"}, default="both"
-        The sign of `t` that counts as evidence. One sign makes every test one-sided.
-    level : {"auto", "within", "between"}, default="auto"
-        Where contrasts are estimated. "auto" takes groups that vary within `families` within them.
-        It uses everyone instead if relatives can also be alike in the group, as twins are, or if
-        fewer than 6 families vary. A score is tested where most of its variance lies. It says so.
-    direct_measure : {"auto", "partial", "linearized"}, default="auto"
-        Noisier scans have weaker partial correlations. Their linearized form has no such bias, and
-        "auto" takes it, and says so, where scan length or filtering goes with the term.
-    random_state : int, default=0
-    n_jobs : int, optional
+    %(confounds, sites, families)s
+    %(kind/test, n_permutations, component_threshold, variances, component_statistic)s
+    %(direction, level, direct_measure, random_state, n_jobs)s
 
     Returns
     -------
     Comparison
+
+    References
+    ----------
+    %(Davidson, Zalesky)s
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> found = compare_groups(cohort.series, cohort.groups, n_permutations=99)
+    >>> found.summary["global_p"] <= 0.05
+    True
+    >>> strongest = found.edges.nsmallest(5, "p_pooled")
     """
     tests = InferenceSettings.of(locals())
     subjects, y = unpack(X, y)

@@ -12,6 +12,7 @@ import pandas as pd
 from ..atlas import Atlas
 from ..matrices.covariance import MATRIX_KINDS
 from ..utils.checks import Array, check_choice, check_count, listing
+from ..utils.docstrings import fill_doc
 from ..utils.names import several
 from ..utils.notices import notify, noting
 from ..utils.storage import WORK_PREFIX
@@ -105,7 +106,13 @@ class Cohort:
         return [subject for subject, reason in self.excluded.items() if reason == NOT_FOUND]
 
     def without(self, reasons: Mapping[str, str]) -> "Cohort":
-        """The cohort without some subjects, given as `{id: why it is left out}`."""
+        """The cohort without some subjects.
+
+        Parameters
+        ----------
+        reasons : mapping
+            The id of each subject to leave out, and why. They are added to `excluded`.
+        """
         kept = [i for i, subject in enumerate(self.ids) if subject not in reasons]
         if unknown := reasons.keys() - set(self.ids):
             raise ValueError(f"The cohort has no subject {listing(sorted(unknown))}.")
@@ -129,6 +136,7 @@ class Cohort:
         )
 
 
+@fill_doc
 def load_cohort(
     series: Any,
     participants: Any = None,
@@ -201,6 +209,7 @@ def load_cohort(
     ignore : sequence of paths
         Files among the series that are something else.
     orientation : {"auto", "time-by-regions", "regions-by-time"}
+        Whether a file's rows are time points or regions. "auto" goes by the atlas's size.
     encoding : str, optional
         The code page of text files that are not Unicode.
     skip_bad : bool, default=False
@@ -233,13 +242,19 @@ def load_cohort(
     work_dir : path, optional
         With `lazy`, keep each file's numbers and its check in this folder, so that no file is
         parsed twice, in this run or a later one.
-    n_jobs : int, optional
-    verbose : int, default=0
-        If positive, show progress on a terminal.
+    %(n_jobs, verbose)s
 
     Returns
     -------
     Cohort
+
+    Examples
+    --------
+    In the folder that `jeek-connectome demo` writes:
+
+    >>> cohort = load_cohort("derivatives", "participants.tsv", "diagnosis", "dosenbach160")
+    >>> cohort.ids[0]
+    'sub-001'
     """
     arguments = dict(locals())
     check_choice("orientation", orientation, ORIENTATIONS)

@@ -12,6 +12,7 @@ from ..connectomes.subjects import UNNAMED
 from ..io.atlases.loading import load_atlas
 from ..parallel.tasks import parallel_map
 from ..utils.checks import Array, check_number, check_symmetric, listing
+from ..utils.docstrings import fill_doc
 from ..utils.names import region_key
 from ..utils.notices import notify
 from .graph_measures import DENSITIES, OF_A_REGION, OF_THE_GRAPH, GraphMeasures, measure_graph
@@ -21,6 +22,7 @@ _NEED_NETWORKS = ("segregation", "participation")
 _DENSITY_TOLERANCE = 0.02  # of the count of edges; ties among rounded values stay under it
 
 
+@fill_doc
 def graph_measures(
     networks: ArrayLike,
     atlas: Any = None,
@@ -44,7 +46,7 @@ def graph_measures(
         It names the regions. Segregation and participation need its networks.
     densities : sequence of float, default=(0.04, 0.06, 0.08, 0.1)
         The shares of all possible edges that the graphs keep.
-    n_jobs : int, optional
+    %(n_jobs)s
 
     Returns
     -------
@@ -56,6 +58,15 @@ def graph_measures(
     -----
     These measures follow noise, so shorter scans or more motion can pass for a group difference.
     `run_study(graph_measures=True)` tests them with that in mind.
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> from jeek_connectome import SubjectConnectivity
+    >>> cohort, _ = make_cohort(3, random_state=0)
+    >>> networks = SubjectConnectivity(use_cohort=False).fit_transform(cohort.series)
+    >>> list(graph_measures(networks, cohort.atlas).columns[:3])
+    ['global_efficiency', 'clustering', 'segregation']
     """
     networks, atlas = _aligned(networks, atlas)
     shares, stack = _check_densities(densities), _check_networks(networks)

@@ -1,11 +1,4 @@
-"""Pictures of a fitted model, of `Results`, or of a saved results folder.
-
-Networks are drawn as partial correlations, whose sign is the one that readers expect. Where a
-function takes `network`, it is a group, "shared", or a pair `(first, second)` for first minus
-second. The default is the difference between the positive group and the other. With results, it
-may also be "direct" or "total", for the t of the connections that passed their test, or
-"pattern", for the edges that carry the prediction ("pattern_<group>" for more than two groups).
-"""
+"""Pictures of a fitted model, of `Results`, or of a saved results folder."""
 
 from .brain import plot_connectome, plot_region_tests, view_connectome
 from .distributions import plot_distributions

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 
 from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from .source import DIVERGING, Network, as_network, main_rows, opened, strongest
 
 if TYPE_CHECKING:
@@ -25,10 +26,15 @@ def _coordinates(network: Network) -> Array:
     return np.array(network.atlas.coords)
 
 
+@fill_doc
 def plot_connectome(
     source: Any, network: Any = None, *, n_edges: int | None = 40
 ) -> "OrthoProjector":
     """Draw a network's `n_edges` largest edges on the glass brain.
+
+    Parameters
+    ----------
+    %(source/network, network, n_edges)s
 
     Returns
     -------
@@ -79,10 +85,15 @@ def _add_scale(display: Any, scale: ScalarMappable, legend: str) -> None:
     bar.ax.tick_params(labelsize=9)
 
 
+@fill_doc
 def plot_region_tests(source: Any, connection: str = "direct") -> "OrthoProjector":
     """Draw each region's test over its "direct" or "total" edges, on the glass brain.
 
     The regions that pass family-wise are large and ringed.
+
+    Parameters
+    ----------
+    %(source/study, connection)s
     """
     display = _empty_brain()
     draw_region_tests(display, opened(source), connection)
@@ -109,10 +120,15 @@ def draw_region_tests(display: Any, results: Any, connection: str) -> None:
     )
 
 
+@fill_doc
 def view_connectome(
     source: Any, network: Any = None, *, n_edges: int | None = 100
 ) -> "ConnectomeView":
     """Nilearn's interactive 3-D view of a network.
+
+    Parameters
+    ----------
+    %(source/network, network, n_edges)s
 
     Returns
     -------

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..knowledge import TermVariable
 from ..results.summary import connection_tests
 from ..results.terms import Variables, connection_name, level_name
+from ..utils.docstrings import fill_doc
 from .source import COLOURS, new_figure, opened, text
 
 _MOST_DOTS = 500
@@ -18,11 +19,20 @@ _MOST_DOTS = 500
 Panel = Callable[[Any, dict[str, pd.DataFrame], TermVariable], None]
 
 
+@fill_doc
 def plot_distributions(source: Any, connection: str = "direct", *, n_edges: int = 6) -> Figure:
-    """Draw the subjects' values on the strongest edges that passed, for "direct" or "total".
+    """Draw the subjects' values on the strongest edges that passed.
 
-    With "mean", draw their mean correlation over all edges. Groups are drawn as dots with their
-    quartiles, a score as a scatter with its line, and visits as each person's change.
+    Groups are drawn as dots with their quartiles, a score as a scatter with its line, and visits as
+    each person's change.
+
+    Parameters
+    ----------
+    %(source/study)s
+    connection : {"direct", "total", "mean"}, default="direct"
+        Which edges to draw. "mean" draws each scan's mean correlation over all edges.
+    n_edges : int, default=6
+        How many edges to draw. A study keeps the values of six.
     """
     results = opened(source)
     table = getattr(results, "tables", {}).get("leading_edges", pd.DataFrame())

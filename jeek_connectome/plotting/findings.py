@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from .source import (
     COLOURS,
     DIVERGING,
@@ -22,8 +23,14 @@ from .source import (
 )
 
 
+@fill_doc
 def plot_connectogram(source: Any, network: Any = None, *, n_edges: int | None = 300) -> Figure:
-    """Draw a network's `n_edges` largest edges in a circle, with the regions ordered by network."""
+    """Draw a network's `n_edges` largest edges in a circle, with the regions ordered by network.
+
+    Parameters
+    ----------
+    %(source/network, network, n_edges)s
+    """
     shown = as_network(source, network)
     atlas, (matrix, title) = shown.atlas, strongest(shown, n_edges)
     networks = np.array(atlas.networks or [""] * len(atlas))
@@ -92,8 +99,16 @@ def _label_outwards(axis: Any, angle: float, label: str) -> None:
     )
 
 
+@fill_doc
 def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Figure:
-    """Draw the regions that hold most of a network's edges, counting each sign apart."""
+    """Draw the regions that hold most of a network's edges, counting each sign apart.
+
+    Parameters
+    ----------
+    %(source/network, network)s
+    n_regions : int, default=15
+        How many regions to draw.
+    """
     shown = as_network(source, network)
     counts = np.array([(shown.matrix > 0).sum(axis=1), (shown.matrix < 0).sum(axis=1)])
     order = np.lexsort((-np.abs(shown.matrix).sum(axis=1), -counts.sum(axis=0)))
@@ -114,8 +129,14 @@ def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Fi
     return figure
 
 
+@fill_doc
 def plot_motion(source: Any) -> Figure:
-    """Draw each edge's correlation with head motion across subjects, against the edge's length."""
+    """Draw each edge's correlation with head motion across subjects, against the edge's length.
+
+    Parameters
+    ----------
+    %(source/study)s
+    """
     if (table := getattr(opened(source), "tables", {}).get("motion")) is None:
         raise ValueError("These results have no motion. Run the study with `motion`.")
     names = [name for name in ("direct", "total") if f"r_{name}" in table]

@@ -14,6 +14,7 @@ from ..knowledge import describe
 from ..networks.fitting import differing, edge_counts, model_weights, solve_path
 from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from ..utils.edges import count_edges
 from ..utils.names import group_index
 from .source import (
@@ -69,8 +70,14 @@ def _wrapped(legend: str) -> str:
     return ":\n".join(textwrap.fill(part, 56) for part in legend.split(": ", 1))
 
 
+@fill_doc
 def plot_matrix(source: Any, network: Any = None) -> Figure:
-    """Draw a network as a matrix, ordered by the atlas's networks."""
+    """Draw a network as a matrix, ordered by the atlas's networks.
+
+    Parameters
+    ----------
+    %(source/network, network)s
+    """
     shown = as_network(source, network)
     sizes = np.abs(shown.matrix[shown.matrix != 0])
     limit = np.quantile(sizes, 0.99) if sizes.size else 1.0
@@ -80,11 +87,16 @@ def plot_matrix(source: Any, network: Any = None) -> Figure:
     return figure
 
 
+@fill_doc
 def plot_network_summary(source: Any, network: Any = None) -> Figure:
     """Draw the mean edge between each pair of the atlas's networks.
 
     For a difference that was tested, the colour is the mean t of all edges, and a star marks
     the pairs that passed.
+
+    Parameters
+    ----------
+    %(source/network, network)s
     """
     shown = as_network(source, network)
     networks = np.array(shown.atlas.networks or [""])
@@ -127,8 +139,16 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
     return figure
 
 
+@fill_doc
 def plot_weights(source: Any, group: Any = None) -> Figure:
-    """Draw the knowledge weights of the shared network, or a `group`'s own."""
+    """Draw the knowledge weights of the shared network, or a `group`'s own.
+
+    Parameters
+    ----------
+    %(source/network)s
+    group : optional
+        The group whose individual weights to draw.
+    """
     model = as_model(source)
     weights, whose = model.shared_weights_, "shared"
     if group is not None:
@@ -146,8 +166,14 @@ def plot_weights(source: Any, group: Any = None) -> Figure:
     return figure
 
 
+@fill_doc
 def plot_path(source: Any) -> Figure:
-    """Draw how many edges each penalty keeps, and mark the model's."""
+    """Draw how many edges each penalty keeps, and mark the model's.
+
+    Parameters
+    ----------
+    %(source/network)s
+    """
     source = opened(source)
     model = as_model(getattr(source, "unfiltered_networks", source))
     pooled = SampleCovariance(model.covariances_, model.n_samples_, model.observed_)

@@ -11,6 +11,7 @@ from ..evaluation.controls import LABELS, MODEL, distinct_controls
 from ..evaluation.crossvalidation import Evaluation, EvaluationSummary
 from ..prediction.metrics import Scores
 from ..results.results import Results
+from ..utils.docstrings import fill_doc
 from .source import COLOURS, group_name, new_figure, opened, text
 
 _MOST_SITES = 28
@@ -40,8 +41,14 @@ def _mean_roc(predictions: pd.DataFrame, group: str, grid: Any) -> Any:
     )
 
 
+@fill_doc
 def plot_roc(source: Any) -> Figure:
-    """Draw ROC curves of the model and its controls; with more than two groups, one per group."""
+    """Draw ROC curves of the model and its controls; with more than two groups, one per group.
+
+    Parameters
+    ----------
+    %(source/prediction)s
+    """
     result = _as_evaluation(source)
     if "auc" not in result.summary:
         raise ValueError("A score has no ROC curve. Use plot_predictions.")
@@ -116,8 +123,14 @@ def _dot_plot(
     return figure
 
 
+@fill_doc
 def plot_accuracy(source: Any) -> Figure:
-    """Draw the accuracy and AUC, or a score's r and error, beside those of the controls."""
+    """Draw the accuracy and AUC, or a score's r and error, beside those of the controls.
+
+    Parameters
+    ----------
+    %(source/prediction)s
+    """
     summary = _as_evaluation(source).summary
     rows = [
         (LABELS[name], scores)
@@ -126,8 +139,14 @@ def plot_accuracy(source: Any) -> Figure:
     return _dot_plot(rows, "Held-out subjects, on the same folds", summary)
 
 
+@fill_doc
 def plot_sites(source: Any) -> Figure:
-    """Draw the accuracy and AUC, or a score's r and error, at each site."""
+    """Draw the accuracy and AUC, or a score's r and error, at each site.
+
+    Parameters
+    ----------
+    %(source/prediction)s
+    """
     sites = _as_evaluation(source).summary["sites"]
     if not sites:
         raise ValueError(_NO_SITES)
@@ -136,8 +155,16 @@ def plot_sites(source: Any) -> Figure:
     return _dot_plot(rows, "Held-out subjects at each site", None)
 
 
+@fill_doc
 def plot_predictions(source: Any, *, by_site: bool = False) -> Figure:
-    """Draw the predicted score against the observed one: for everyone, or in a panel per site."""
+    """Draw the predicted score against the observed one: for everyone, or in a panel per site.
+
+    Parameters
+    ----------
+    %(source/prediction)s
+    by_site : bool, default=False
+        Give each site a panel.
+    """
     result = _as_evaluation(source)
     if "observed" not in result.predictions:
         raise ValueError("These results classify groups. Use plot_roc.")

@@ -10,11 +10,18 @@ from matplotlib.figure import Figure
 from ..inference.comparison import pair_ending
 from ..results.replication import ReplicationSummary, StrongestContrast, by_connection
 from ..results.results import Results
+from ..utils.docstrings import fill_doc
 from .source import COLOURS, group_name, new_figure, opened, text
 
 
+@fill_doc
 def plot_replication(source: Any) -> Figure:
-    """Draw the pattern scores by group, and each edge's effect size against the earlier one."""
+    """Draw the pattern scores by group, and each edge's effect size against the earlier one.
+
+    Parameters
+    ----------
+    %(source/study)s
+    """
     results = opened(source)
     if not (replication := getattr(results, "summary", {}).get("replication")):
         raise ValueError("These results have no earlier study. Run with `earlier`.")

@@ -51,8 +51,8 @@ class GlassBrain:
         return np.array([coords[..., _SHOWN_AXES[d]] + at for d, at in self.offsets.items()])
 
     def add_markers(self, coords: Array, colours: Any, size: float, **style: Any) -> None:
-        for points in self._projected(coords):
-            self.frame_axes.scatter(*points.T, s=size, c=colours, zorder=3, **style)
+        for x, y in self._projected(coords).swapaxes(1, 2):
+            self.frame_axes.scatter(x, y, s=size, c=colours, zorder=3, **style)
 
     def add_graph(self, matrix: Array, coords: Array, **style: Any) -> None:
         """The strongest edges lie on top."""

@@ -18,6 +18,7 @@ def save_results(results: Results, folder: str | PathLike[str], *, overwrite: bo
     Parameters
     ----------
     results : Results
+        What `run_study` or `load_results` returned.
     folder : path
         Files in it that this package did not write are never touched.
     overwrite : bool, default=False

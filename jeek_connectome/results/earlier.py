@@ -66,7 +66,12 @@ def load_earlier(
 
     Examples
     --------
-    >>> load_earlier("autism.csv", statistic="d", n=(1151, 2086))  # doctest: +SKIP
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> from jeek_connectome import run_study
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> earlier = load_earlier(run_study(cohort, cv="none", n_permutations=99))
+    >>> sorted(earlier.findings)
+    ['direct', 'total']
     """
     declared = Declared(statistic, sample_sizes(n), contrast)
     source = Path(source) if isinstance(source, str | PathLike) else source
@@ -203,8 +208,11 @@ def export_earlier(results: Any, path: str | PathLike[str], *, overwrite: bool =
     Parameters
     ----------
     results : Results or path
+        The study's results, or their folder.
     path : path
+        The file to write.
     overwrite : bool, default=False
+        Replace that file if it exists.
 
     Returns
     -------

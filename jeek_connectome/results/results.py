@@ -104,7 +104,14 @@ class Results:
     def load_cohort(self, series: Any, participants: Any = None, **options: Any) -> Cohort:
         """Read new subjects with the model's atlas, and as its own subjects were read.
 
-        `options` go to `load_cohort`, and replace those in `summary["reading"]`.
+        Parameters
+        ----------
+        series : path, glob, or list of them
+            The new subjects' files.
+        participants : path or DataFrame, optional
+            Their table, which a model with confounds or sites needs.
+        **options
+            Arguments of `load_cohort`, which replace those in `summary["reading"]`.
         """
         recalled = dict(self.summary["reading"])
         if options.get("matrices", recalled.get("matrices")) is None:
@@ -127,9 +134,17 @@ class Results:
     ) -> pd.DataFrame:
         """Predict a new cohort's groups or score, with the confounds and sites of its table.
 
-        If the table holds the true values, under the study's heading or as `truth`, the result's
-        `attrs["validation"]` has the model's scores on them, with intervals. `group_names` are the
-        model's names for the table's groups, if those differ.
+        If the table holds the true values, the result's `attrs["validation"]` has the model's
+        scores on them, with intervals.
+
+        Parameters
+        ----------
+        cohort : Cohort
+            The new subjects, as `Results.load_cohort` reads them.
+        truth : str, optional
+            The column of their true values. Default: one under the study's own heading.
+        group_names : mapping, optional
+            The model's names for the table's groups, if those differ.
         """
         if (model := predictor_of(self)) is None:
             raise ValueError(
@@ -248,6 +263,11 @@ def write_viewer_files(results: Results, folder: Path) -> None:
 
 def load_results(folder: str | PathLike[str]) -> Results:
     """Open a results folder. Nothing in it is unpickled or run.
+
+    Parameters
+    ----------
+    folder : path
+        What `save_results` or the command wrote, in this release or an earlier one.
 
     Returns
     -------

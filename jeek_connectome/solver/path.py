@@ -6,12 +6,14 @@ from numpy.typing import ArrayLike
 
 from ..parallel.threads import blas_threads
 from ..utils.checks import Array
+from ..utils.docstrings import fill_doc
 from .backward import backward_maps
 from .density import alphas_for_densities
 from .edges import Solution, solve_packed
 from .problem import EdgeWeights, check_stack, pack_weights
 
 
+@fill_doc
 def jeek(
     covariances: ArrayLike,
     alpha: float | None = None,
@@ -27,23 +29,22 @@ def jeek(
 
     Parameters
     ----------
-    covariances : array-like of shape (n_groups, n_regions, n_regions)
-    alpha : float, optional
-        The penalty. If given, it replaces `density`.
-    density : float, default=0.08
-        The share of possible edges that a group keeps, averaged over the groups.
-    individual_weights, shared_weights, shared_penalty
-        As in `solve_edges`.
-    threshold : float, "auto" or "rising", default="auto"
-        The paper's v. "auto" sets it from the sampling noise, and adds a ridge if the thresholded
-        covariances need one. "rising" raises v itself until they are well conditioned.
-    n_samples : int or array-like of shape (n_groups,), optional
-        Each group's sample count. Without it, "auto" stays near zero, which recovers fewer
-        edges when samples are scarce.
+    %(covariances, alpha, density)s
+    %(individual_weights, shared_weights, shared_penalty, threshold, n_samples)s
 
     Returns
     -------
     Solution
+
+    References
+    ----------
+    %(Wang)s
+
+    Examples
+    --------
+    >>> covariances = [[[1, 0.5], [0.5, 1]], [[1, 0], [0, 1]]]
+    >>> jeek(covariances, alpha=0.1, threshold=0).precisions[:, 0, 1].round(2).tolist()
+    [-0.57, 0.0]
     """
     return jeek_path(
         covariances,
@@ -57,6 +58,7 @@ def jeek(
     )[0]
 
 
+@fill_doc
 def jeek_path(
     covariances: ArrayLike,
     alphas: Iterable[float] | None = None,
@@ -68,9 +70,16 @@ def jeek_path(
     threshold: float | str = "auto",
     n_samples: ArrayLike | None = None,
 ) -> list[Solution]:
-    """Solve at several penalties, inverting each covariance once.
+    """Solve `jeek` at several penalties, inverting each covariance once.
 
-    The parameters are those of `jeek`. `alphas`, if given, replace `densities`.
+    Parameters
+    ----------
+    %(covariances)s
+    alphas : sequence of float, optional
+        The penalties. If given, they replace `densities`.
+    densities : sequence of float
+        The shares of possible edges to keep.
+    %(individual_weights, shared_weights, shared_penalty, threshold, n_samples)s
 
     Returns
     -------

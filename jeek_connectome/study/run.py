@@ -15,6 +15,7 @@ from ..prediction.search import reduce_for
 from ..results.cautions import attrition_cautions
 from ..results.results import Results
 from ..settings import EvaluationSettings, InferenceSettings, QuestionSettings, SubjectSettings
+from ..utils.docstrings import fill_doc
 from ..utils.notices import notify, noting
 from .characteristics import compare_attrition
 from .connections import find_differences
@@ -30,6 +31,7 @@ from .stages import Study
 from .summary import summarize
 
 
+@fill_doc
 def run_study(
     cohort: Cohort,
     classifier: Predictor | None = None,
@@ -71,17 +73,19 @@ def run_study(
     """Test one term, estimate the networks, and cross-validate a prediction.
 
     Two kinds of connection are tested, each corrected within itself: direct (partial
-    correlation, weighted by JEEK's network) and total (correlation).
+    correlation, weighted by JEEK's network) and total (correlation). With `cv="none"`, nothing is
+    predicted, and with `n_permutations=0`, nothing is tested.
 
     Parameters
     ----------
     cohort : Cohort
+        The subjects, as `load_cohort` reads them.
     classifier : DifferentialNetworkClassifier or DifferentialNetworkRegressor, optional
         Carries the settings of the networks too. It gets the cohort's atlas if it has none. If the
         term is a score and there are no groups, a regressor with its settings predicts that score.
     test : str, optional
-        The term, as in `estimate_effect`: a column of the participants table, or columns joined
-        by ":". Default: the cohort's groups. Scans that are blank in it are left out.
+        The term: a column of the participants table, as in "age", or columns joined by ":", as in
+        "arm:session". Default: the cohort's groups. Scans that are blank in it are left out.
     earlier : anything that `load_earlier` takes, optional
         An earlier study of the same question, in other subjects. Its pattern is tested for
         replication, its evidence weights the tests, and its model starts the prediction.
@@ -89,10 +93,12 @@ def run_study(
         Columns of the cohort's participants table, their logarithms as in "log(fd)", or their
         interactions as in "site:session". An interaction enters the tests; the networks and the
         prediction adjust for each of its columns.
-    site, family : str, optional
-        Columns of the cohort's participants table. `family` defaults to the cohort's own.
-    baseline : bool, default=False
-        As in `estimate_effect`: the analysis of covariance of a randomized trial.
+    site : str, optional
+        The column of scanning sites, within which subjects are compared.
+    family : str, optional
+        The column that marks relatives, who count as one observation and stay in one fold.
+        Default: the column of the person, if people have several scans.
+    %(baseline)s
     visit_terms : bool, default=True
         Where the term changes within people, adjust for the cohort's visit, and for its
         interactions with the site and with the confounds that are constant in a person.
@@ -101,37 +107,47 @@ def run_study(
     motion : str, optional
         A column of head motion. It is compared with the term, and the report shows how edges
         follow it. It is adjusted for only if it, or its logarithm, is among `confounds`.
+    %(positive)s
     fdr : float or None, default=0.05
         The false discovery rate of the findings. With None, the tests are not weighted and the
         study's differential network is the paper's, which is no finding.
-    positive, cv, n_repeats, tangent, redraw_folds
-        As in `evaluate`. With `cv="none"`, nothing is predicted.
+    %(cv, n_repeats, tangent)s
     n_accuracy_permutations : int, default=0
-        `evaluate`'s `n_permutations`.
-    n_permutations, component_threshold, variances, component_statistic, direction, level, \
-direct_measure
-        As in `compare_groups`. With 0 permutations, nothing is tested.
-    test_kind : str, default="partial correlation"
-        The measure whose tests fill `summary["inference"]` and the table "edges".
+        Repeat the cross-validation this many times with permuted labels, for a p-value.
+    %(redraw_folds, n_permutations)s
     contrasts : sequence of pairs of groups
         Tested besides the omnibus test.
+    test_kind : str, default="partial correlation"
+        The measure whose tests fill `summary["inference"]` and the table "edges".
+    %(component_threshold, variances, component_statistic, direction, level, direct_measure)s
     n_resamples : int, default=100
         Half-cohorts drawn for each edge's selection frequency.
     graph_measures : bool, default=False
         Also test the graph measures of each scan's own network, as a family of their own.
     save_networks : bool, default=False
         Keep those networks in `Results.subject_networks`, which `save_results` writes.
-    memory, work_dir
-        As in `Connectomes`.
-    random_state : int, default=0
-        Fixes every result, whatever `n_jobs`.
-    n_jobs : int, optional
-    verbose : int, default=0
-        If positive, show progress on a terminal.
+    %(memory, work_dir, random_state, n_jobs, verbose)s
 
     Returns
     -------
     Results
+
+    See Also
+    --------
+    save_results : Write the results, with their figures and report.
+
+    References
+    ----------
+    %(Wang, Genovese, Davidson, Zalesky)s
+
+    Examples
+    --------
+    >>> from jeek_connectome.simulation import make_cohort
+    >>> cohort, _ = make_cohort(12, effect=0.3, random_state=0)
+    >>> results = run_study(cohort, cv=3, n_permutations=99)
+    >>> answer, explanation = results.summary["answers"]["Do the groups differ?"]
+    >>> answer
+    'Yes (p = 0.020)'
     """
     arguments = dict(locals())
     with noting() as notices:

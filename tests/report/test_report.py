@@ -166,5 +166,10 @@ def test_the_reports_brain_is_nilearns(results):
             (patch.get_edgecolor(), round(patch.get_linewidth(), 1)) for patch in axes.patches
         }
         drawn = np.vstack([next(outlines).get_path().vertices - offset for _ in styles])
-        original = np.vstack([patch.get_path().vertices for patch in axes.patches])
+        original = np.vstack(
+            [
+                (p.get_transform() - axes.transData).transform(p.get_path().vertices)
+                for p in axes.patches
+            ]
+        )
         np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(original, axis=0), atol=0.5)

@@ -59,6 +59,12 @@ def load_atlas(
     Returns
     -------
     Atlas
+
+    Examples
+    --------
+    >>> atlas = load_atlas("schaefer100")
+    >>> atlas.coords.shape
+    (100, 3)
     """
     if isinstance(atlas, str) and (name := _catalogue_name(atlas)) in _catalogue():
         atlas = _built_in(name)
