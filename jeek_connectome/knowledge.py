@@ -230,9 +230,14 @@ class Structural(Knowledge):
     def weights(self, atlas: Atlas, groups: Sequence[Any]) -> Weights:
         tracts = _in_atlas_order(self.connectome, atlas).copy()
         np.fill_diagonal(tracts, 0)
-        if not (np.isfinite(tracts).all() and tracts.min() >= 0 and tracts.max() > 0):
+        if n_wrong := np.count_nonzero(~(np.isfinite(tracts) & (tracts >= 0))):
             raise ValueError(
-                "A structural connectome must be finite, not negative, and not all zero."
+                f"A structural connectome must be finite and not negative, but {n_wrong:,} of its "
+                "entries are not. Write 0 for no tract, and undo any logarithm."
+            )
+        if not tracts.any():
+            raise ValueError(
+                "The structural connectome is all zero. Check that it is the right one."
             )
         check_symmetric("The structural connectome", tracts)
         tracts = (tracts + tracts.T) / 2

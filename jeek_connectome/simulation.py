@@ -1,5 +1,7 @@
 """Networks and cohorts whose truth is known, and scores against that truth."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise

@@ -22,6 +22,7 @@ from ..earlier.overlap import refuse_overlap
 from ..evaluation.folds import outer_folds
 from ..inference.remarks import UNTESTABLE, describe_model, design_remarks
 from ..inference.scope import choose_scope
+from ..io.atlases.agreement import WRONG_ORDER
 from ..io.cohort import Cohort
 from ..io.participants.joining import read_tables
 from ..io.participants.matching import id_key
@@ -89,6 +90,8 @@ def check(args: Namespace) -> None:
         raise ValueError(f"The study cannot run yet, for {count(len(set(problems)), 'problem')}.")
     if any(note.startswith(UNTESTABLE) for note in notes):
         print("\nThe study would run, but its question cannot be tested.")
+    elif any(note.startswith(WRONG_ORDER) for note in notes):
+        print("\nThe study would run, but the atlas seems not to be that of these data.")
     else:
         print("\nNothing stands in the way of the study.")
 

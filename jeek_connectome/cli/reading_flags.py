@@ -73,7 +73,7 @@ def add_matching(parser: argparse.ArgumentParser) -> None:
     add(
         "--match",
         "WORD",
-        "keep the files whose path has it, as in task-rest; may be repeated",
+        "keep the files whose path has this whole word, as in task-rest; may be repeated",
         action="append",
         default=[],
     )

@@ -1,5 +1,7 @@
 """A cohort reduced once, which estimators, folds and tests reuse."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 import copy
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -123,7 +125,7 @@ class Connectomes:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, subjects: Any) -> "Connectomes":
+    def __getitem__(self, subjects: Any) -> Connectomes:
         """A subset; a single position gives a cohort of one."""
         subset = copy.copy(self)
         subset.rows = np.atleast_1d(self.rows[subjects])

@@ -1,5 +1,7 @@
 """Classify subjects by LDA informed by the differential network."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -31,12 +33,13 @@ class DifferentialNetworkClassifier(ClassifierMixin, Predictor):
         "best" keeps the 10, 30 or 100 edges whose difference is best supported, by tests that
         JEEK's network weights. "auto" lets the inner folds choose between that and all edges.
         "soft" multiplies the paper's differential edges by `emphasis`, and "hard" keeps only them.
-        Naming "soft", "hard", a kind other than "log", `emphasis` or `alpha` turns the search off:
-        what is left at "auto" is then "sqrt" or "soft".
+        Naming "soft", "hard", a kind other than "log", `emphasis` or `alpha` turns the search off.
+        A `kind` of "auto" then means "sqrt", and a `selection` of "auto" means "soft".
     emphasis : float, default=2.0
         With `selection="soft"`, how many times as much a differential edge counts.
     edges : {"differential", "random", "all"}, default="differential"
-        The edges chosen. "random" (as many as would be chosen) and "all" are controls.
+        "random" and "all" are controls. "random" replaces the chosen edges by as many random ones,
+        and its search may still prefer all edges.
     priors : {"training", "equal"}, default="training"
         The groups' proportions that probabilities and predictions assume.
     centre_new_sites : bool, default=False

@@ -1,5 +1,7 @@
 """The estimator of the groups' networks."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar

@@ -1,5 +1,7 @@
 """Choose the penalty and the kind of knowledge from the data."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, Self

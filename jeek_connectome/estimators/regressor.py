@@ -1,5 +1,7 @@
 """Predict a score from subjects' connectivity."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Sequence
 from typing import Any, Self
 

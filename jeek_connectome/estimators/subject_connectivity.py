@@ -1,5 +1,7 @@
 """The estimator of each subject's network."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from typing import Any, Self
 
 import numpy as np

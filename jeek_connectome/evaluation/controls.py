@@ -185,11 +185,23 @@ def original_series(subjects: Any, connectomes: Connectomes) -> list[Subject] | 
     return check_subjects(subjects, connectomes.atlas, connectomes.ids)[0]
 
 
-def distinct_controls(scores: Mapping[str, Any]) -> dict[str, Scores]:
-    """The controls of an evaluation's summary, without those that came out as the model itself."""
-    metric = "brier" if "brier" in scores else "mae"
+def repeated_controls(scores: Mapping[str, Any]) -> dict[str, str]:
+    """The variants of the model that came out as the model itself, or as all edges alike.
+
+    A variant makes the same search as the model, so it too may end by keeping all edges.
+    """
+    metric, controls = "brier" if "brier" in scores else "mae", scores["controls"]
+    originals = {"all_edges": controls.get("all_edges", scores), MODEL: scores}
     return {
-        name: control
-        for name, control in scores["controls"].items()
-        if name not in _VARIANTS or abs(control[metric] - scores[metric]) > 1e-12
+        name: original
+        for name in controls
+        for original, theirs in originals.items()
+        if name in _VARIANTS.keys() - {original}
+        and abs(controls[name][metric] - theirs[metric]) <= 1e-12
     }
+
+
+def distinct_controls(scores: Mapping[str, Any]) -> dict[str, Scores]:
+    """The controls of an evaluation's summary, without those that repeat another model."""
+    repeated = repeated_controls(scores)
+    return {name: control for name, control in scores["controls"].items() if name not in repeated}

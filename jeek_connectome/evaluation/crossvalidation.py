@@ -1,5 +1,7 @@
 """Cross-validate the classifier or the regressor beside its controls."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass

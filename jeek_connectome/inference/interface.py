@@ -1,5 +1,7 @@
 """Test a term, or a difference between groups, on arrays."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -61,9 +63,10 @@ def estimate_effect(
         One row per scan, in the order of `X`. Scans that are blank in the term are left out.
     term : str
         A column, as in "age", or columns joined by ":", as in "arm:session". Numbers give slopes,
-        and text gives levels. An interaction is adjusted for all of its lower-order terms. In it,
-        a level that is named like a control or a baseline is subtracted, as is an earlier visit.
-        So it is for one column in a one-sided test. In a two-sided one, its levels are sorted.
+        and text gives levels. An interaction is adjusted for all of its lower-order terms. In an
+        interaction or a one-sided test, a level that is named like a control or a baseline is
+        subtracted, as is an earlier visit. A two-sided test of one column takes the first of its
+        sorted levels minus the second; `contrast` chooses for you.
     %(atlas)s
     contrast : pair of levels, optional
         Keep only these two levels of one of the term's columns; the second is subtracted.
@@ -170,7 +173,8 @@ def compare_groups(
 ) -> Comparison:
     """Test for a group difference: overall, and by pair of networks, region, component and edge.
 
-    This is `estimate_effect` for one column of levels. All edges are tested, and count alike.
+    Unless you give `contrast`, t is the first of the sorted groups minus the second, so control
+    minus patient. A study's t has the other sign. All edges are tested, and count alike;
     `JointKnowledgeConnectivity(fdr=0.05)` weights them. Subjects with a blank confound or site are
     left out.
 

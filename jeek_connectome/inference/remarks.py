@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..design.confounds import column_name
+from ..design.groups import is_reference
 from ..design.model import Model, count_distinct
 from ..design.named_confounds import interaction_name
 from ..design.resampling import sign_leaders
@@ -13,6 +14,7 @@ from ..design.term import Pairs, varies_within
 from ..knowledge import TermVariable
 from ..settings import PARTIAL, VALUES, InferenceSettings
 from ..utils.checks import listing
+from ..utils.wording import count
 from .comparison import ContrastSummary, ModelSummary, TermSummary
 from .pattern import scan_scatter
 from .sampling import caveats, clear_gap
@@ -150,12 +152,15 @@ def design_remarks(summary: ModelSummary, model: Model, tests: InferenceSettings
             if contrast["untestable"]
         ]
     found += dict.fromkeys(contrast["rule"] for contrast in contrasts if contrast["rule"])
+    found += _about_the_side(summary["variables"]) * bool(tests.side)
     by_reason = defaultdict(list)
     for subject, reason in summary["left_out"].items():
         by_reason[reason].append(subject)
     found += [
-        f"The tests leave out {listing(subjects, _MOST_NAMED)}: each {reason}."
-        + " The summary lists them all, as left_out." * (len(subjects) > _MOST_NAMED)
+        f"The tests leave out {count(len(subjects), 'scan')} ({listing(subjects, _MOST_NAMED)}): "
+        f"each {reason}."
+        + " The summary lists them all, as left_out."
+        * (len(subjects) > _MOST_NAMED)
         for reason, subjects in by_reason.items()
     ]
     found += _about_idle_confounds(summary, model)
@@ -188,4 +193,15 @@ def _about_idle_confounds(summary: ModelSummary, model: Model) -> list[str]:
     return [
         f"Each person has one value of {idle}, which cancels from their change. Whether it alters "
         "the change is not adjusted for: for that, cross it with the visit in `confounds`."
+    ]
+
+
+def _about_the_side(variables: list[TermVariable]) -> list[str]:
+    """Sorted groups may put the controls first, which few who test one side would expect."""
+    levels = variables[0]["levels"]
+    if len(variables) > 1 or list(map(is_reference, levels)) != [True, False]:
+        return []
+    return [
+        f"The test is one-sided, and its t is {levels[0]} minus {levels[1]}. So the direction "
+        f"'positive' asks whether {levels[0]} is higher, and 'negative' whether {levels[1]} is."
     ]

@@ -309,7 +309,7 @@ def load_cohort(
         if roster.family:
             notify(
                 f"Each row of the table is one scan, and {roster.family!r} says whose. A study "
-                "takes that as the family; elsewhere, pass it as families."
+                "counts each person once. Python's other functions need that column as families."
             )
         warn_of_acquisitions(
             {s: [names[p] for p in paths] for s, paths in runs.items()}, bool(roster.family)

@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from ..results.answers import is_exploratory
 from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
 from ..utils.docstrings import fill_doc
@@ -72,17 +74,25 @@ def draw_network(display: Any, shown: Network, n_edges: int | None = 40) -> None
             edge_kwargs={"linewidth": 1.8},
             colorbar=False,
         )
-        _add_scale(display, ScalarMappable(Normalize(-limit, limit), DIVERGING), shown.legend)
-    display.frame_axes.figure.suptitle(title, fontsize=13 if len(title) < 85 else 10)
+        scale = ScalarMappable(Normalize(-limit, limit), DIVERGING)
+        _add_scale(display, scale, shown.legend).set_xlim(-limit * shown.is_signed, limit)
+    display.frame_axes.figure.suptitle(title, fontsize=_size_to_fit(title, 13))
 
 
-def _add_scale(display: Any, scale: ScalarMappable, legend: str) -> None:
+def _size_to_fit(line: str, most: float) -> float:
+    """A letter is about 0.56 times as wide as the font's size, and an inch has 72 points."""
+    return min(most, 72 * BRAIN_SIZE[0] / (0.56 * len(line)))
+
+
+def _add_scale(display: Any, scale: ScalarMappable, legend: str) -> Axes:
     figure = display.frame_axes.figure
     bar = figure.colorbar(
         scale, figure.add_axes((0.32, 0.135, 0.36, 0.03)), orientation="horizontal"
     )
-    bar.ax.set_xlabel(legend, fontsize=12 if len(legend) < 90 else 9)
+    bar.ax.set_xlabel(legend, fontsize=_size_to_fit(legend, 12))
     bar.ax.tick_params(labelsize=9)
+    bar.ax.locator_params(nbins=5)
+    return bar.ax
 
 
 @fill_doc
@@ -115,7 +125,9 @@ def draw_region_tests(display: Any, results: Any, connection: str) -> None:
     _add_scale(display, scale, "z of the region, over all of its edges")
     display.frame_axes.figure.suptitle(
         f"Regions by their {connection} connections: "
-        f"{passed.sum()} of {len(tests)} passed family-wise",
+        f"{passed.sum()} of {len(tests)} passed family-wise"
+        + " (exploratory)"
+        * is_exploratory(results.summary),
         fontsize=13,
     )
 

@@ -114,9 +114,9 @@ def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Fi
     order = np.lexsort((-np.abs(shown.matrix).sum(axis=1), -counts.sum(axis=0)))
     totals = counts.sum(axis=0)
     order = order[totals[order] > (totals.max() > 1)][:n_regions]  # one edge makes no hub
-    figure, axis = new_figure(
-        6.4, 2 + 0.26 * len(order), f"{shown.title}: the regions with most edges"
-    )
+    what = "the regions with most edges" if len(order) else "no edges"
+    figure, axis = new_figure(6.4, 2 + 0.26 * len(order), f"{shown.title}: {what}")
+    axis.set_visible(len(order) > 0)
     places, (positive, negative) = np.arange(len(order)), counts[:, order]
     axis.barh(places, positive, color="#B2182B")
     axis.barh(places, negative, left=positive, color="#2166AC")

@@ -13,12 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..atlas import Atlas
 from ..estimators.connectivity import JointKnowledgeConnectivity
+from ..results.answers import is_exploratory
 from ..results.results import Results, connection_table, findings_matrix, load_results
 from ..results.summary import connection_tests
 from ..results.terms import connection_name, has_sign, sign_words
 from ..utils.checks import Array
 from ..utils.edges import to_matrix
 from ..utils.names import group_index
+from ..utils.wording import count
 
 # Okabe and Ito's palette, and a diverging map, both legible with red-green colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -31,6 +33,7 @@ class Network(NamedTuple):
     title: str
     legend: str
     pair_tests: pd.DataFrame | None = None  # of the pairs of networks, if it was tested
+    is_signed: bool = True
 
 
 def text(name: Any, width: int = 28) -> str:
@@ -114,7 +117,9 @@ def _findings(results: Results, connection: str) -> Network:
     verb = "differ" if tests["groups"] else "pass"
     name = connection_name(connection, tests).capitalize()
     title = f"{name} that {verb} at FDR {100 * tests['fdr']:g}%"
-    return Network(results.atlas, findings_matrix(results, connection), title, legend, pairs)
+    title += " (exploratory)" * is_exploratory(results.summary)
+    matrix = findings_matrix(results, connection)
+    return Network(results.atlas, matrix, title, legend, pairs, has_sign(tests["variables"]))
 
 
 def _pattern(results: Results, column: str) -> Network:
@@ -139,9 +144,9 @@ def main_rows(tests: pd.DataFrame) -> pd.DataFrame:
 def strongest(network: Network, n_edges: int | None) -> tuple[Array, str]:
     """The matrix with only its largest edges, and a title that says so."""
     sizes = np.abs(np.tril(network.matrix))
-    total = np.count_nonzero(sizes)
+    total = int(np.count_nonzero(sizes))
     if n_edges is None or total <= n_edges:
-        return network.matrix, f"{network.title}: {total or 'no'} edges"
+        return network.matrix, f"{network.title}: {count(total, 'edge') if total else 'no edges'}"
     kept = np.zeros(sizes.shape, dtype=bool)
     kept.flat[np.argsort(-sizes, axis=None)[:n_edges]] = True
     return network.matrix * (

@@ -14,7 +14,7 @@ from ..evaluation.controls import LABELS, MODEL, distinct_controls
 from ..inference.comparison import SCALES, SET_SCALES
 from ..inference.scope import COVERAGE_LOSS
 from ..io.participants.roster import NOT_FOUND
-from ..results.answers import family_wise, size
+from ..results.answers import family_wise, is_exploratory, size
 from ..results.replication import by_connection
 from ..results.results import Results, connection_table, passed_edges
 from ..results.summary import connection_tests
@@ -27,6 +27,7 @@ from .graphs import graph_section
 
 _MOST_EDGES = 300
 _MOST_FINDINGS = 25
+_MOST_NAMED = 3
 _RUNNERS_UP = 10
 Row = dict[str, Any]  # of a table, by its columns
 
@@ -61,6 +62,7 @@ def render_page(results: Results, figures: dict[str, dict[str, str]]) -> str:
         summary=summary,
         title=title(summary),
         size=size(summary),
+        is_exploratory=is_exploratory(summary),
         connections=connections,
         scales=SCALES,
         figures=figures,
@@ -88,13 +90,36 @@ def render_page(results: Results, figures: dict[str, dict[str, str]]) -> str:
 def _connection(results: Results, name: str) -> dict[str, object]:
     """A kind of connection's summary, with the rows that passed its tests."""
     tests = connection_tests(results.summary)[name]
+    signs = sign_words(tests["variables"]) if has_sign(tests["variables"]) else None
+    rows = {scale: _passed(connection_table(results, name, scale)) for scale in SET_SCALES}
+    rows["leading"] = _records(passed_edges(results, name)[:_MOST_FINDINGS])
     return {
         **tests,
+        **rows,
         "title": connection_name(name, tests),
-        "signs": sign_words(tests["variables"]) if has_sign(tests["variables"]) else None,
+        "signs": signs,
         "family_wise": family_wise(tests),
-        "leading": _records(passed_edges(results, name)[:_MOST_FINDINGS]),
-        **{scale: _passed(connection_table(results, name, scale)) for scale in SET_SCALES},
+        # An interaction's sign takes a sentence, which the figure has.
+        "named": _named(rows, signs if len(tests["variables"]) == 1 else None),
+    }
+
+
+def _named(rows: dict[str, list[Row]], signs: tuple[str, str] | None) -> dict[str, str]:
+    """The first few of what passed, so that a reader need unfold nothing to learn where."""
+    edges = [
+        f"{edge['region_1']} with {edge['region_2']}"
+        + (f", {signs[edge['t'] < 0]}" if signs and "t" in edge else "")
+        for edge in rows["leading"]
+    ]
+    names = {
+        "Leading edges": edges,
+        "Regions": [row["region"] for row in rows["regions"]],
+        "Networks": [f"{r['network_1']} with {r['network_2']}" for r in rows["network_pairs"]],
+    }
+    distinct = {what: list(dict.fromkeys(found)) for what, found in names.items() if found}
+    return {
+        what: "; ".join(found[:_MOST_NAMED]) + "; and others" * (len(found) > _MOST_NAMED)
+        for what, found in distinct.items()
     }
 
 

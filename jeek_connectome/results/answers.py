@@ -32,21 +32,26 @@ def with_answers(summary: Summary) -> Summary:
     answers |= {"Who was studied?": _who(summary), question(summary): _whether(summary)}
     answers |= {"Where?": _where(summary)} | prediction_card(summary)
     claims = [answer.claims for answer in answers.values() if answer.claims is not None]
-    is_exploratory = any(claims) and not claims[0]
+    are_leads = any(claims) and not claims[0]
+    first = "that of replication" if summary["replication"] else "the whole connectome's"
     cards = {
         asked: [
             f"{short} (exploratory)",
-            f"{explanation} It is exploratory, since the first test found nothing.",
+            f"{explanation} It is exploratory, since the first test, {first}, found nothing.",
         ]
-        if is_exploratory and claim
+        if are_leads and claim
         else [short, explanation]
         for asked, (short, explanation, claim) in answers.items()
     }
     return summary | {
         "answers": cards,
-        "cautions": [_EXPLORATORY] * is_exploratory + cautions(summary),
+        "cautions": [_EXPLORATORY] * are_leads + cautions(summary),
         "control_verdicts": control_verdicts(summary),
     }
+
+
+def is_exploratory(summary: Summary) -> bool:
+    return _EXPLORATORY in summary["cautions"]
 
 
 def size(summary: Summary) -> str:

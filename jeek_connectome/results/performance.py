@@ -1,8 +1,7 @@
 """How well held-out subjects were predicted, in sentences."""
 
-from ..evaluation.controls import LABELS, distinct_controls
+from ..evaluation.controls import LABELS, MODEL, distinct_controls, repeated_controls
 from ..evaluation.crossvalidation import EvaluationSummary
-from ..prediction.metrics import Scores
 from ..utils.wording import and_list, p_value
 from .summary import Answer, Summary
 
@@ -51,10 +50,7 @@ def _classified(scores: EvaluationSummary, confounds: str) -> Answer:
             "No fold holds subjects of every group, so none can be ranked. Such folds also shift "
             "the training proportions against their subjects, which lowers accuracy.",
         )
-    verdict, alone = (
-        _verdict(scores["controls"]["majority"], "auc"),
-        scores["controls"].get("confounds_only"),
-    )
+    verdict, alone = _verdict(scores, "majority"), scores["controls"].get("confounds_only")
     beyond = f" beyond what {confounds} can explain" if alone else ""
     detail = f"On subjects that it never saw, the model is {verdict} chance{beyond}."
     claims = verdict == "better than"
@@ -71,27 +67,37 @@ def _classified(scores: EvaluationSummary, confounds: str) -> Answer:
     return Answer(f"Accuracy {scores['accuracy']:.3f}, AUC {scores['auc']:.3f}", detail, claims)
 
 
-def _verdict(control: Scores, metric: str) -> str:
-    low, high = control["model_minus_control"]["intervals"].get(metric, (0, 0))
+def _verdict(scores: EvaluationSummary, control: str) -> str:
+    metric = "auc" if "auc" in scores else "added_r"
+    low, high = scores["controls"][control]["model_minus_control"]["intervals"].get(metric, (0, 0))
+    if control == "majority":
+        # The AUC's own interval, which is printed, is the wider one in a small cohort.
+        least, most = scores["intervals"].get("auc", (0.5, 0.5))
+        low, high = min(low, least - 0.5), max(high, most - 0.5)
     return "better than" if low > 0 else "worse than" if high < 0 else "not clearly different from"
 
 
 def control_verdicts(summary: Summary) -> list[str]:
-    """A sentence for each verdict, and one for the controls that are the model itself."""
+    """A sentence for each verdict, and one for the controls that only repeat another model."""
     if not (scores := summary["classification"] or summary["regression"]):
         return []
-    metric = "auc" if "auc" in scores else "added_r"
     verdicts: dict[str, list[str]] = {}
-    for name, control in (distinct := distinct_controls(scores)).items():
+    for name in distinct_controls(scores):
         # A classifier is kept from using the confounds, so they are no rival to it.
-        if name != "confounds_only" or metric != "auc":
-            verdicts.setdefault(_verdict(control, metric), []).append(f'"{LABELS[name]}"')
+        if name != "confounds_only" or "auc" not in scores:
+            verdicts.setdefault(_verdict(scores, name), []).append(f'"{LABELS[name]}"')
     sentences = [
         f"The model is {verdict} {and_list(names)}." for verdict, names in verdicts.items()
     ]
-    if same := [f'"{LABELS[name]}"' for name in scores["controls"] if name not in distinct]:
+    repeats: dict[str, list[str]] = {}
+    for name, original in repeated_controls(scores).items():
+        repeats.setdefault(original, []).append(f'"{LABELS[name]}"')
+    for original, names in repeats.items():
+        whose = "the model's own predictions"
+        if original != MODEL:
+            whose = f'the predictions of "{LABELS[original]}"'
         sentences.append(
-            f"{and_list(same)} gave the model's own predictions in every fold, and so "
-            f"{'are' if len(same) > 1 else 'is'} not shown."
+            f"{and_list(names)} gave {whose} in every fold, and so "
+            f"{'are' if len(names) > 1 else 'is'} not shown."
         )
     return sentences

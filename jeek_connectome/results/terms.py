@@ -60,7 +60,7 @@ def sign_words(variables: Variables, shorten: Callable[[str], str] = str) -> tup
         or f"slope of {shorten(v['name'])}"
         for v in inner
     )
-    return (f"{effects} {up}", down) if inner else (up, down)
+    return (f"({effects}) {up}", down) if inner else (up, down)
 
 
 def title(summary: CohortSummary) -> str:

@@ -1,5 +1,7 @@
 """The exact solution of JEEK's problem for every edge."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from dataclasses import dataclass
 from functools import cached_property
 

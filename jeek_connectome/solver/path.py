@@ -1,5 +1,7 @@
 """JEEK from covariances, at one penalty or along a path."""
 
+from __future__ import annotations  # which keeps the signatures short in help()
+
 from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike

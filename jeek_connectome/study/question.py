@@ -150,7 +150,12 @@ def _without_blanks(
         return cohort, table
     kept = ~np.isin(cohort.ids, list(reasons))
     why = " or ".join(dict.fromkeys(reasons.values()))
-    notify(f"{len(reasons)} scans are left out, as each {why}: {listing(reasons, 5)}.")
+    who = (
+        "1 scan is left out, as it"
+        if len(reasons) == 1
+        else f"{len(reasons)} scans are left out, as each"
+    )
+    notify(f"{who} {why}: {listing(reasons, 5)}.")
     return cohort.without(reasons), table[kept].reset_index(drop=True)
 
 

@@ -81,8 +81,10 @@ def run_study(
     cohort : Cohort
         The subjects, as `load_cohort` reads them.
     classifier : DifferentialNetworkClassifier or DifferentialNetworkRegressor, optional
-        Carries the settings of the networks too. It gets the cohort's atlas if it has none. If the
-        term is a score and there are no groups, a regressor with its settings predicts that score.
+        The model that predicts. Its knowledge and density serve the networks and the tests too, as
+        in `DifferentialNetworkClassifier(knowledge="anatomical")`. It gets the cohort's atlas if it
+        has none. If the term is a score and there are no groups, a regressor with its settings
+        predicts that score.
     test : str, optional
         The term: a column of the participants table, as in "age", or columns joined by ":", as in
         "arm:session". Default: the cohort's groups. Scans that are blank in it are left out.

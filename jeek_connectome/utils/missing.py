@@ -6,6 +6,7 @@ import numpy as np
 
 from .checks import Array, listing
 from .notices import notify
+from .wording import count
 
 _CODES = (99, 777, 888, 999, 9999, 99999, 999999, 777.7, 888.8, 999.9, 99.99)
 _FEW = 5  # distinct values, at either end
@@ -42,9 +43,8 @@ def without_missing_codes(values: Array, name: str, warn: bool = True) -> Array:
     coded = missing_codes(values)
     if warn and coded.any():
         codes = listing(f"{code:g}" for code in np.unique(values[coded]))
-        notify(
-            f"In {name!r}, {codes} was read as a code for a missing value ({coded.sum()} times)."
-        )
+        times = count(int(coded.sum()), "time")
+        notify(f"In {name!r}, {codes} was read as a code for a missing value ({times}).")
     values = np.where(coded, np.nan, values)
     if warn and len(far := far_values(values)):
         rest = values[~np.isin(values, far)]

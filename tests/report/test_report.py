@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,23 @@ import pytest
 from conftest import unavailable
 from matplotlib import pyplot as plt
 
-from jeek_connectome import Atlas, JointKnowledgeConnectivity, plotting, run_study, save_results
+from jeek_connectome import (
+    Atlas,
+    JointKnowledgeConnectivity,
+    compare_groups,
+    load_atlas,
+    plotting,
+    run_study,
+    save_results,
+)
 from jeek_connectome.plotting.brain import draw_network
 from jeek_connectome.plotting.source import as_network
 from jeek_connectome.report.glass_brain import GlassBrain
+from jeek_connectome.report.page import render_page
+from jeek_connectome.results.answers import with_answers
+from jeek_connectome.results.results import passed_edges
 from jeek_connectome.simulation import make_cohort
+from jeek_connectome.utils.notices import noting
 
 
 @pytest.fixture(autouse=True)
@@ -173,3 +186,57 @@ def test_the_reports_brain_is_nilearns(results):
             ]
         )
         np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(original, axis=0), atol=0.5)
+
+
+def test_the_findings_are_named_before_anything_is_unfolded(results):
+    page = render_page(results, {})
+    edge = passed_edges(results, "direct").iloc[0]
+    assert edge["t"] > 0
+    named = f"Leading edges: {edge['region_1']} with {edge['region_2']}, higher in patient"
+    assert page.index(named) < page.index("<details")
+
+
+def test_leads_are_marked_wherever_they_are_shown(results):
+    summary = deepcopy(results.summary)
+    for tests in summary["connections"].values():
+        tests["global_p"] = 0.9
+    leads = replace(results, summary=with_answers(summary))
+    assert "Exploratory leads" in render_page(leads, {})
+    for source, is_marked in ((leads, True), (results, False)):
+        assert ("exploratory" in plotting.plot_matrix(source, "direct").get_suptitle()) == is_marked
+
+
+@pytest.mark.parametrize(("least", "verdict"), [(0.47, "not clearly"), (0.53, "better than")])
+def test_the_verdict_on_chance_follows_the_printed_interval(results, least, verdict):
+    summary = deepcopy(results.summary)
+    scores = summary["classification"]
+    scores["intervals"]["auc"] = [least, 0.95]
+    scores["controls"]["majority"]["model_minus_control"]["intervals"]["auc"] = [0.05, 0.5]
+    assert f"is {verdict}" in with_answers(summary)["answers"]["How well are they classified?"][1]
+
+
+def test_a_control_that_repeats_another_is_not_counted_twice(results):
+    summary = deepcopy(results.summary)
+    controls = summary["classification"]["controls"]
+    controls["random_edges"]["brier"] = controls["all_edges"]["brier"] = 0.4
+    *compared, _ = said = with_answers(summary)["control_verdicts"]
+    assert '"Random edges" gave the predictions of "All edges"' in " ".join(said)
+    assert not any("Random" in line for line in compared if line.startswith("The model"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_atlas_that_the_data_contradict_is_a_caution():
+    cohort = make_cohort(6, atlas="schaefer100", random_state=0)[0]
+    options = {"cv": "none", "n_permutations": 0, "n_resamples": 0}
+    assert run_study(cohort, **options).summary["cautions"] == []
+    cohort.atlas = load_atlas("schaefer100_17")
+    assert "Use atlas 'schaefer100'" in run_study(cohort, **options).summary["cautions"][0]
+
+
+def test_a_one_sided_test_says_if_the_controls_come_first(cohort):
+    options = {"direction": "positive", "n_permutations": 19}
+    with noting() as notices:
+        compare_groups(cohort.series, cohort.groups, contrast=("patient", "control"), **options)
+    assert not any("one-sided" in notice for notice in notices)
+    with pytest.warns(UserWarning, match="control minus patient"):
+        compare_groups(cohort.series, cohort.groups, **options)

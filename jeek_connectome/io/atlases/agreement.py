@@ -12,6 +12,8 @@ from ...utils.checks import Array, listing
 from ...utils.names import region_key
 from ...utils.notices import notify
 
+WRONG_ORDER = "The data contradict the order"  # starts a notice that is also a caution
+
 
 def check_regions(atlas: Atlas, covariance: Array, n_samples: float) -> None:
     """Warn of what a pooled covariance shows to be wrong with the regions."""
@@ -27,16 +29,16 @@ def check_regions(atlas: Atlas, covariance: Array, n_samples: float) -> None:
     partners = np.argpartition(-strength, 2, axis=1)[:, :2]
     rank = _distance_rank(atlas.coords, probes, partners)
     for name, order in (atlas.other_orders or {}).items():
-        if (other := _distance_rank(atlas.coords[list(order)], probes, partners)) < 0.7 * rank:
+        if _distance_rank(atlas.coords[list(order)], probes, partners) < 0.7 * rank:
             notify(
-                f"The data contradict the order of atlas {atlas.name!r}, and fit that of {name!r}: "
-                f"regions' most correlated partners are farther than {rank:.0%} of all regions in "
-                f"the one, and {other:.0%} in the other. Use atlas {name!r}."
+                f"{WRONG_ORDER} of atlas {atlas.name!r}, and fit that of {name!r}, in which the "
+                "most correlated regions lie nearer to each other. The regions' names and places "
+                f"are probably wrong. Use atlas {name!r}."
             )
             return
     if rank > 0.25:
         notify(
-            f"The data contradict the order of the regions in atlas {atlas.name!r}: a region's "
+            f"{WRONG_ORDER} of the regions in atlas {atlas.name!r}: a region's "
             f"most correlated partners are on average farther from it than {rank:.0%} of all "
             "regions (expected: under 15%; shuffled: 50%). Check that the columns follow this "
             "atlas's order. For Dosenbach and Seitzman, see nilearn's ordered_regions."

@@ -99,7 +99,8 @@ def find_files(
     if not chosen:
         raise ValueError(
             f"None of the {len(usable)} files matches {listing(map(repr, match))}. "
-            f"They have names such as {usable[0].relative_to(root)}."
+            f"They have names such as {usable[0].relative_to(root)}. Give a whole word of a name, "
+            "or a glob such as 'aal*'."
         )
     return {
         p: p.with_name(stem(p)).relative_to(root).as_posix()
