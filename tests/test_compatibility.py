@@ -253,6 +253,17 @@ def test_other_objects_of_the_third_release(third):
     assert_allclose(again.precisions_, one_sided.precisions_, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["group", "score"])
+def test_studies_of_format_4_open_and_predict_as_they_did(name):
+    pytest.importorskip("pandas", "3", "pandas 2 cannot read the tables that pandas 3 pickled")
+    then, loaded = unpickled("0.3.0"), load_results(SAVED / "release-0.3.0" / name)
+    assert loaded.tables.keys() == then[name].tables.keys()
+    for table in loaded.tables:
+        assert_same_numbers(loaded.tables[table], then[name].tables[table], table)
+    assert_same_numbers(loaded.predict(then["cohort"]), then["predictions"][name], name)
+
+
 def test_a_site_that_was_read_as_a_number_is_still_known():
     coding = ConfoundCoding({}, {"site": {"1": 0.5, "2": 0.5}})
     matrix = coding.matrix(pd.DataFrame({"site": ["01", "2", "3"]}))

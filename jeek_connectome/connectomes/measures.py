@@ -41,13 +41,24 @@ class Measure(NamedTuple):
 
     @property
     def is_correlation(self) -> bool:
-        """Whether it lies between -1 and 1, and so is tested as Fisher's z."""
+        """Whether it lies between -1 and 1."""
         return self.name not in ("log", LINEARIZED, VALUES)
 
     @property
     def is_of_a_cohort(self) -> bool:
         """Whether it was fitted to some subjects, and suits them alone."""
         return self.effective_ridge is not None or self.precision is not None
+
+    def as_tested(self, values: Array) -> Array:
+        """A correlation is tested as Fisher's z, which overwrites `values`."""
+        return fisher_z(values) if self.is_correlation else values
+
+
+def fisher_z(values: Array) -> Array:
+    """In place. A logarithm in double precision takes half the time of `np.arctanh`."""
+    ratio = np.add(1, np.clip(values, -0.999999, 0.999999, out=values), dtype=float)
+    ratio /= 2 - ratio
+    return np.multiply(np.log(ratio, out=ratio), 0.5, out=values)
 
 
 def edge_features(

@@ -123,19 +123,12 @@ class Workload:
         values = self.values.take(task.present)
         for batch in batches(len(task.edges), max(32, min(size, _BLOCK_VALUES // len(values)))):
             block = values.read(task.edges[batch]).astype(dtype, copy=False)
-            block = fisher_z(block) if self.measure.is_correlation else block
+            block = self.measure.as_tested(block)
             unit: Array | float = 1.0
             if self.measure.kind == VALUES:
                 unit = block.std(axis=0, dtype=float)
                 block /= unit
             yield task.edges[batch], block, unit, members[batch].T.tocsr()
-
-
-def fisher_z(values: Array) -> Array:
-    """In place. A logarithm in double precision takes half the time of `np.arctanh`."""
-    ratio = np.add(1, np.clip(values, -0.999999, 0.999999, out=values), dtype=float)
-    ratio /= 2 - ratio
-    return np.multiply(np.log(ratio, out=ratio), 0.5, out=values)
 
 
 def edge_tasks(has_region: Array, n_draws: int = 1, left_out: Array | None = None) -> list[Task]:

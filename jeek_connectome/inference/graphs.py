@@ -14,7 +14,6 @@ import pandas as pd
 from scipy import stats
 
 from ..connectomes.container import Connectomes
-from ..design.confounds import SITE, design_matrix
 from ..design.contrast import ROUNDING, Contrast
 from ..design.model import Model
 from ..design.resampling import sign_leaders
@@ -25,6 +24,7 @@ from ..utils.regression import orthonormal_basis, project_out
 from .bootstrap import plain_wild_t
 from .comparison import pair_ending
 from .corrections import p_values
+from .motion import term_and_site
 from .sampling import Sampling, independent_samples
 from .scope import Scope, choose_scope, count_relabellings, why_untestable
 from .statistics import f_to_chi2
@@ -172,9 +172,7 @@ def motion_correlations(measures: pd.DataFrame, model: Model, motion: Array) -> 
     rows = np.flatnonzero(np.isfinite(motion))
     if not len(rows):
         return pd.Series(np.nan, measures.columns)
-    model = model[rows]
-    sites = design_matrix(model.design.confounds.filter([SITE]))
-    basis = orthonormal_basis(np.column_stack([model.term.columns(), sites]))
+    basis = orthonormal_basis(term_and_site(model[rows]))
     moved, residuals = (project_out(basis, x[rows]) for x in (motion, measures.to_numpy()))
     lengths = np.linalg.norm(moved) * np.linalg.norm(residuals, axis=0)
     r = moved @ residuals / np.where(lengths > ROUNDING, lengths, np.nan)

@@ -13,7 +13,7 @@ from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
 from ..utils.edges import edge_regions
 from ..utils.regression import orthonormal_basis, project_out
-from .engine import edge_tasks, fisher_z
+from .engine import edge_tasks
 
 
 class MotionSummary(TypedDict):
@@ -28,6 +28,12 @@ class MotionDependence(NamedTuple):
     summary: MotionSummary
 
 
+def term_and_site(model: Model) -> Array:
+    """What a correlation with motion is given. Motion itself may be among the other confounds."""
+    sites = design_matrix(model.design.confounds.filter([SITE]))
+    return np.column_stack([model.term.columns(), sites])
+
+
 def motion_dependence(
     connectomes: Connectomes, model: Model, motion: Array, kind: str
 ) -> MotionDependence:
@@ -36,8 +42,7 @@ def motion_dependence(
     if not len(rows):
         raise ValueError("The motion column is blank.")
     connectomes, model, motion = connectomes[rows], model[rows], motion[rows]
-    sites = design_matrix(model.design.confounds.filter([SITE]))
-    nuisance = np.column_stack([model.term.columns(), sites])
+    nuisance = term_and_site(model)
     values = edge_values(connectomes, measure := Measure(kind))
     r, p = np.full((2, values.n_edges), np.nan)
     for present, edges in edge_tasks(connectomes.observed):
@@ -46,10 +51,7 @@ def motion_dependence(
         if df < 2 or np.linalg.norm(moved) <= 1e-9 * np.linalg.norm(motion[present]):
             continue
         for columns, block in values.take(present).by_edges(edges):
-            residuals = project_out(
-                basis,
-                fisher_z(block.astype(float)) if measure.is_correlation else block.astype(float),
-            )
+            residuals = project_out(basis, measure.as_tested(block.astype(float)))
             lengths = np.linalg.norm(moved) * np.linalg.norm(residuals, axis=0)
             r[columns] = moved @ residuals / np.where(np.ptp(block, axis=0) > 0, lengths, np.nan)
             p[columns] = stats.beta.sf(r[columns] ** 2, 0.5, df / 2)

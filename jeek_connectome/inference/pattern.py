@@ -6,16 +6,13 @@ import numpy as np
 
 from ..connectomes.container import fill_missing
 from ..utils.checks import Array
-from .engine import fisher_z
 from .scope import Scope
 
 
 def centred_values(scope: Scope, edges: Array) -> Iterator[tuple[Array, Array]]:
     """Blocks of edges, and the scans' values on them about their mean; zero where missing."""
     for columns, block in scope.values.by_edges(edges):
-        values = (
-            fisher_z(block.astype(float)) if scope.measure.is_correlation else block.astype(float)
-        )
+        values = scope.measure.as_tested(block.astype(float))
         is_known = fill_missing(np.ones(values.shape, bool), scope.has_region, False, columns)
         fill_missing(values, scope.has_region, 0, columns)
         values -= values.sum(axis=0) / is_known.sum(axis=0).clip(1)

@@ -23,7 +23,7 @@ def public_callables():
         f"{name}.": getattr(jc, name) for name in ("knowledge", "plotting", "simulation", "solver")
     }
     for prefix, module in modules.items():
-        for name in module.__all__:
+        for name in set(module.__all__) - {"JeekWarning"}:  # which has no signature
             yield prefix + name, (value := getattr(module, name))
             for method, function in inspect.getmembers(value, inspect.isfunction):
                 if inspect.isclass(value) and method[0] != "_" and "jeek" in function.__module__:

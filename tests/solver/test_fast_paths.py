@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jeek_connectome.connectomes.arrays import EdgeValues
+from jeek_connectome.connectomes.measures import fisher_z
 from jeek_connectome.inference.counting import Exceedances
-from jeek_connectome.inference.engine import fisher_z
 from jeek_connectome.inference.statistics import f_to_chi2
 from jeek_connectome.parallel.threads import new_array
 from jeek_connectome.prediction.candidates import _largest
