@@ -156,13 +156,10 @@ def design_remarks(summary: ModelSummary, model: Model, tests: InferenceSettings
     by_reason = defaultdict(list)
     for subject, reason in summary["left_out"].items():
         by_reason[reason].append(subject)
-    found += [
-        f"The tests leave out {count(len(subjects), 'scan')} ({listing(subjects, _MOST_NAMED)}): "
-        f"each {reason}."
-        + " The summary lists them all, as left_out."
-        * (len(subjects) > _MOST_NAMED)
-        for reason, subjects in by_reason.items()
-    ]
+    for reason, subjects in by_reason.items():
+        who = f"{count(len(subjects), 'scan')} ({listing(subjects, _MOST_NAMED)})"
+        rest = " The summary lists them all, as left_out." * (len(subjects) > _MOST_NAMED)
+        found.append(f"The tests leave out {who}: each {reason}.{rest}")
     found += _about_idle_confounds(summary, model)
     if tests.variances != summary["variances"]:
         found.append(

@@ -123,13 +123,10 @@ def draw_region_tests(display: Any, results: Any, connection: str) -> None:
                 coords[rows["index"]], colours, size, edgecolors=ring, linewidths=0.6
             )
     _add_scale(display, scale, "z of the region, over all of its edges")
-    display.frame_axes.figure.suptitle(
-        f"Regions by their {connection} connections: "
-        f"{passed.sum()} of {len(tests)} passed family-wise"
-        + " (exploratory)"
-        * is_exploratory(results.summary),
-        fontsize=13,
-    )
+    title = f"Regions by their {connection} connections: "
+    title += f"{passed.sum()} of {len(tests)} passed family-wise"
+    title += " (exploratory)" * is_exploratory(results.summary)
+    display.frame_axes.figure.suptitle(title, fontsize=_size_to_fit(title, 13))
 
 
 @fill_doc

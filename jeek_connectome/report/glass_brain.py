@@ -1,4 +1,4 @@
-"""A light copy of nilearn's glass brain, which takes longer to load than a report to draw on."""
+"""The report's glass brain: nilearn's outlines, without the seconds that its plotting takes."""
 
 import json
 from functools import cache
