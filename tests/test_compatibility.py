@@ -206,10 +206,14 @@ def test_redrawn_folds_give_the_released_p(second):
         assert now[key] == second["evaluation"].summary[key]
 
 
+def with_tables(release):
+    pytest.importorskip("pandas", "3", "pandas 2 cannot read the tables that pandas 3 pickled")
+    return unpickled(release)
+
+
 @pytest.fixture(scope="module")
 def third():
-    pytest.importorskip("pandas", "3", "pandas 2 cannot read the tables that pandas 3 pickled")
-    return unpickled("e3430a9")
+    return with_tables("e3430a9")
 
 
 def assert_same_numbers(now, then, name):
@@ -256,8 +260,7 @@ def test_other_objects_of_the_third_release(third):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ["group", "score"])
 def test_studies_of_format_4_open_and_predict_as_they_did(name):
-    pytest.importorskip("pandas", "3", "pandas 2 cannot read the tables that pandas 3 pickled")
-    then, loaded = unpickled("0.3.0"), load_results(SAVED / "release-0.3.0" / name)
+    then, loaded = with_tables("0.3.0"), load_results(SAVED / "release-0.3.0" / name)
     assert loaded.tables.keys() == then[name].tables.keys()
     for table in loaded.tables:
         assert_same_numbers(loaded.tables[table], then[name].tables[table], table)

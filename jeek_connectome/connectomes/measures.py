@@ -108,31 +108,31 @@ def _connectivity(correlation: Array, n_common: int, measure: Measure, n_samples
             return _partial_correlation(
                 to_correlation(vectors * spectrum @ vectors.T), ridge, n_common
             )
-    is_log = measure.kind == "log"
-    spectrum, vectors = _positive_eigenpairs(correlation, n_samples, *_THIN[measure.kind])
+    thin = _thin_factor(correlation, n_samples, measure.kind)
+    spectrum, vectors = _positive_eigenpairs(correlation, thin)
     # The logarithm is taken less that of the shrinkage, which changes only its diagonal.
+    is_log = measure.kind == "log"
     values = np.log1p(spectrum * (1 / LOG_SHRINKAGE - 1)) if is_log else np.sqrt(spectrum)
     factor = vectors * np.sqrt(values)
     return factor @ factor.T
 
 
-def _positive_eigenpairs(
-    correlation: Array, n_samples: float = 0, most_samples: float = 0, rounding: float = 0
-) -> tuple[Array, Array]:
+def _positive_eigenpairs(correlation: Array, thin: Array | None = None) -> tuple[Array, Array]:
     """Without the zero eigenvalues, whose rounding noise a root would magnify.
 
     A short scan's matrix has a thin Cholesky factor, which poses the same problem in its size.
     """
-    is_short = 0 < n_samples < most_samples * len(correlation)
-    thin = _thin_factor(correlation, rounding) if is_short else None
     spectrum, vectors = np.linalg.eigh(correlation if thin is None else thin.T @ thin)
     first = np.searchsorted(spectrum, 1e-10, "right")
     spectrum, vectors = spectrum[first:], vectors[:, first:]
     return spectrum, vectors if thin is None else thin @ (vectors / np.sqrt(spectrum))
 
 
-def _thin_factor(correlation: Array, rounding: float) -> Array | None:
-    """None unless it gives the matrix back, as it would not after rank transforms."""
+def _thin_factor(correlation: Array, n_samples: float, kind: str) -> Array | None:
+    """None for a long scan, or if it does not give the matrix back, as after rank transforms."""
+    most_samples, rounding = _THIN[kind]
+    if not 0 < n_samples < most_samples * len(correlation):
+        return None
     factor, order, rank, _ = lapack.dpstrf(correlation.T, tol=rounding, lower=True)
     order, factor = order - 1, np.tril(factor[:, :rank])
     rest = _reordered(correlation, order[rank:]) - factor[rank:] @ factor[rank:].T

@@ -164,12 +164,13 @@ def _groups_of_heading(columns: dict[str, pd.Series], values: Array) -> list[str
     if re.search(r"\|.+\|", heading) and not has_direction:
         raise ValueError(f"has only sizes under {heading!r}. Give each its sign or its direction.")
     check_unambiguous(values, remark)
-    if remark and not compared_groups(remark):
+    groups = compared_groups(remark)
+    if remark and not groups:
         notify(
             f"The earlier table's column {heading!r} is taken to hold the effect of what this "
             "study tests. It must not be one group's connectivity, or the effect of something else."
         )
-    return compared_groups(remark)
+    return groups
 
 
 def _groups_by_means(table: pd.DataFrame, values: Array) -> list[str]:

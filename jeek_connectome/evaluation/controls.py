@@ -191,14 +191,17 @@ def repeated_controls(scores: Mapping[str, Any]) -> dict[str, str]:
     A variant makes the same search as the model, so it too may end by keeping all edges.
     """
     metric, controls = "brier" if "brier" in scores else "mae", scores["controls"]
-    originals = {"all_edges": controls.get("all_edges", scores), MODEL: scores}
-    return {
-        name: original
-        for name in controls
-        for original, theirs in originals.items()
-        if name in _VARIANTS.keys() - {original}
-        and abs(controls[name][metric] - theirs[metric]) <= 1e-12
-    }
+
+    def are_same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+        return abs(first[metric] - second[metric]) <= 1e-12
+
+    repeated = {}
+    for name in (name for name in controls if name in _VARIANTS):
+        if are_same(controls[name], scores):
+            repeated[name] = MODEL
+        elif name != "all_edges" and are_same(controls[name], controls.get("all_edges", scores)):
+            repeated[name] = "all_edges"
+    return repeated
 
 
 def distinct_controls(scores: Mapping[str, Any]) -> dict[str, Scores]:

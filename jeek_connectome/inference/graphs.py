@@ -61,15 +61,16 @@ def graph_scope(connectomes: Connectomes, model: Model, tests: InferenceSettings
     given = model.design.confounds.rename(columns={name: f"{name} (as given)" for name in noise})
     adjusted = replace(model, design=replace(model.design, confounds=given.assign(**noise)))
     scope = choose_scope(connectomes, adjusted, tests)
-    n_relabellings, regions = count_relabellings(scope, False), scope.has_region.all(axis=0)
+    n_relabellings = count_relabellings(scope, False)
+    regions = np.asarray(scope.has_region.all(axis=0))
     reason = (
         _why_biased(plain.sampling)
         or why_untestable(plain, count_relabellings(plain, False))
         or (why_untestable(scope, n_relabellings) and _INSEPARABLE)
-        or _why_too_few_regions(np.asarray(regions))
+        or _why_too_few_regions(regions)
         or _why_out_of_reach(n_relabellings, tests.n_permutations)
     )
-    return GraphScope(scope, np.asarray(regions), reason)
+    return GraphScope(scope, regions, reason)
 
 
 def _why_too_few_regions(regions: Array) -> str | None:

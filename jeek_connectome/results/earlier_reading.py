@@ -71,9 +71,9 @@ def _values(earlier: Earlier, file: PublishedFile | None) -> str:
     )
     if file["has_t"] and file["statistic"] in ("d", "r"):
         said += f" They were turned into t, for {earlier.source['n_scans']:,} subjects."
-    return said + f" Its findings follow column {file['p_column']!r}, once corrected." * bool(
-        file["p_column"]
-    )
+    if file["p_column"]:
+        said += f" Its findings follow column {file['p_column']!r}, once corrected."
+    return said
 
 
 def _direction(earlier: Earlier, variables: Variables) -> str:

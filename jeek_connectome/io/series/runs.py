@@ -145,14 +145,17 @@ def flagged_frames(outliers: Path, n_frames: int) -> Array | None:
 def _fault(series: Array, path: Path) -> str:
     """Why these are no time series, if so. Of finite numbers, a sound corner proves the whole."""
     is_finite = np.isfinite(np.einsum("ij,ij->", series, series))
-    for part in [series[:8, :8]] * bool(is_finite) + [series]:
-        try:
-            centre(part, str(path), standardize=False)
-        except ValueError as error:
-            fault = str(error)
-        else:
-            return ""
-    return fault
+    if is_finite and not _centring_error(series[:8, :8], path):
+        return ""
+    return _centring_error(series, path)
+
+
+def _centring_error(series: Array, path: Path) -> str:
+    try:
+        centre(series, str(path), standardize=False)
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 @dataclass(frozen=True)
