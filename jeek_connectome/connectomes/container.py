@@ -78,6 +78,8 @@ class Connectomes:
     (4, 12720)
     """
 
+    _measures: Sequence[Measure] = ()
+
     def __init__(
         self,
         X: Any,
@@ -117,9 +119,8 @@ class Connectomes:
             are_values(items),
         )
         self.store = Store(reduction, n_jobs, verbose)
-        self.rows = self.store.fill(
-            subjects, memory_budget(memory), None if work_dir is None else Path(work_dir)
-        )
+        folder = None if work_dir is None else Path(work_dir)
+        self.rows = self.store.fill(subjects, memory_budget(memory), folder, self._measures)
         warn_missing(self.ids, self.observed, self.atlas)
 
     def __len__(self) -> int:
@@ -169,6 +170,14 @@ class Connectomes:
         kind = total_kind(self) if kind == "correlation" else kind
         values = edge_values(self, Measure(kind, bool(smoothing))).read()
         return fill_missing(values, self.observed, np.nan)
+
+
+class _Measured(Connectomes):
+    """Reduced for measures that are known beforehand. It can give no other smoothed one."""
+
+    def __init__(self, measures: Sequence[Measure], *arguments: Any, **options: Any) -> None:
+        self._measures = list(dict.fromkeys(measures))
+        super().__init__(*arguments, smoothing=any(m.smoothed for m in measures), **options)
 
 
 def are_values(subjects: Connectomes | Sequence[Any]) -> bool:
@@ -229,13 +238,16 @@ def as_connectomes(
     atlas: Atlas | None,
     cov_estimator: Any = None,
     standardize: bool = True,
-    smoothing: bool = False,
+    measures: Sequence[Measure] = (),
     **options: Any,
 ) -> Connectomes:
-    """Reduce a list of subjects, or check that `Connectomes` were reduced in this way."""
+    """Reduce a list of subjects, or check that `Connectomes` were reduced in this way.
+
+    `measures` are those that the caller will ask for, and must include every smoothed one.
+    """
     if not isinstance(subjects, Connectomes):
         options |= {"cov_estimator": cov_estimator, "standardize": standardize}
-        return Connectomes(subjects, atlas, smoothing=smoothing, **options)
+        return _Measured(measures, subjects, atlas, **options)
     if not len(subjects):
         raise ValueError("X holds no subjects.")
     given = {"cov_estimator": cov_estimator or "empirical", "standardize": bool(standardize)}

@@ -4,8 +4,7 @@ import json
 import math
 import tempfile
 import threading
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +24,7 @@ from .subjects import Subject
 from .workdir import check_disk, kept_stores, subject_key
 
 Table = Array | DiskArray
+Key = str | Measure  # of a table: its name, or the measure that it holds
 
 
 class Reduction(NamedTuple):
@@ -67,12 +67,27 @@ class Store:
     def _batch_size(self) -> int:
         return int(np.clip(2**24 // self.n_regions**2, 1, 16))
 
-    def fill(self, subjects: list[Subject], memory: float, work_dir: Path | None) -> Array:
-        """Reduce those subjects whom `work_dir` does not hold yet; return everyone's row."""
+    def fill(
+        self,
+        subjects: list[Subject],
+        memory: float,
+        work_dir: Path | None,
+        measures: Sequence[Measure] = (),
+    ) -> Array:
+        """Reduce those subjects whom `work_dir` does not hold yet; return everyone's row.
+
+        `measures` are taken as each subject is read, and stand in for the smoothed covariances.
+        A `work_dir` keeps the covariances instead, since a later run may need another measure.
+        """
         self.n_regions, rows = subjects[0].n_regions, np.arange(len(subjects))
         widths = {"counts": 2, "edges": count_edges(self.n_regions), "variances": self.n_regions}
-        if self.reduction.smoothing:
-            widths |= {f"smoothed {name}": widths[name] for name in ("edges", "variances")}
+        smoothed = {f"smoothed {name}": widths[name] for name in ("edges", "variances")}
+        # The measures that a study derives take about as much again.
+        n_values = sum(widths.values()) + self.reduction.smoothing * sum(smoothed.values())
+        is_large = 16 * len(subjects) * n_values > memory
+        measures = [m for m in measures if work_dir is None and not self._why_not(m)]
+        if self.reduction.smoothing and not measures:
+            widths |= smoothed
         check_memory(
             8 * self.n_regions**2 * (5 + 2 * min(self._batch_size, len(subjects))),
             f"Reducing subjects of {self.n_regions:,} regions",
@@ -80,18 +95,24 @@ class Store:
         if work_dir is not None:
             rows = self._open_kept(work_dir, list(map(subject_key, subjects)), widths)
         else:
-            # The measures that a study derives take about as much again.
-            if 16 * len(subjects) * sum(widths.values()) > memory:
-                self.folder = temporary_folder(self)
+            self.folder = temporary_folder(self) if is_large else None
             self.tables = {
                 name: self._allocate(name, (len(rows), n), "float64") for name, n in widths.items()
             }
+        self.derived |= {
+            measure: self._allocate(
+                _name(measure, rows), (len(rows), widths["edges"]), measure.dtype
+            )
+            for measure in measures
+        }
+        tables: dict[Key, Table] = self.derived | self.tables
         waiting = np.flatnonzero(gather(self.tables["counts"], rows)[:, 0] == 0)
         if self.folder:
-            check_disk(self.folder, 8 * len(waiting) * sum(widths.values()))
+            row_bytes = sum(table.dtype.itemsize * table.shape[1] for table in tables.values())
+            check_disk(self.folder, len(waiting) * row_bytes)
         parts = [waiting[batch] for batch in batches(len(waiting), self._batch_size)]
         tasks = [(rows[part], [subjects[i] for i in part]) for part in parts]
-        self._run(partial(_reduce, self.reduction), self.tables, tasks, "Reading subjects")
+        self._run(partial(_reduce, self.reduction, list(tables)), tables, tasks, "Reading subjects")
         self.n_samples, self.n_independent = np.array(self.tables["counts"][:]).T
         self.observed = self.tables["variances"][:] > 0
         self.ids = np.full(len(self), "", dtype=object)
@@ -141,8 +162,8 @@ class Store:
 
     def _run(
         self,
-        compute: Callable[[Any], dict[str, Array]],
-        tables: dict[str, Table],
+        compute: Callable[[Any], dict[Key, Array]],
+        tables: dict[Key, Table],
         tasks: list[Any],
         title: str,
     ) -> None:
@@ -159,25 +180,29 @@ class Store:
                 self.derived[key] = compute()
             return self.derived[key]
 
-    def measure(self, measure: Measure) -> Table:
-        """Every subject's values on every edge, zero where missing."""
+    def _why_not(self, measure: Measure) -> str | None:
         if (measure.kind == VALUES) != self.reduction.are_values:
-            raise ValueError(
+            return (
                 f"These are plain values, which have no {measure.kind}. Leave out `kind`."
                 if self.reduction.are_values
                 else "The kind 'values' is for subjects that were read with `matrices='values'`."
             )
         if measure.smoothed and not self.reduction.smoothing:
-            raise ValueError(
+            return (
                 "Smoothing needs time series, but these subjects are precomputed matrices, or were "
                 "reduced without it. Set smoothing=False, or give the series."
             )
+        return None
+
+    def measure(self, measure: Measure) -> Table:
+        """Every subject's values on every edge, zero where missing."""
+        if reason := self._why_not(measure):
+            raise ValueError(reason)
         return self.once(measure, partial(self.derive, measure, np.arange(len(self))))
 
     def derive(self, measure: Measure, rows: Array) -> Table:
         """The measure of these rows. On disk it is kept, and found again by any process."""
-        shape = (len(rows), count_edges(self.n_regions))
-        name = f"{measure.kind}-{digest((measure, rows))}"
+        name, shape = _name(measure, rows), (len(rows), count_edges(self.n_regions))
         if self.folder is None:
             return self._derive_into(self._allocate(name, shape, measure.dtype), measure, rows)
         if not (path := self.folder / f"{name}.npy").exists():
@@ -187,22 +212,30 @@ class Store:
         return DiskArray.open(path)
 
     def _derive_into(self, values: Table, measure: Measure, rows: Array) -> Table:
-        prefix = "smoothed " * measure.smoothed
-        sources = [
-            EdgeValues(self.tables[n], rows)
-            for n in (f"{prefix}edges", f"{prefix}variances", "counts")
-        ]
+        sources = [EdgeValues(self.tables[name], rows) for name in _sources(measure)]
         parts = [np.arange(len(rows))[batch] for batch in batches(len(rows), self._batch_size)]
         tasks = [(part, [source.take(part).portable() for source in sources]) for part in parts]
         self._run(
-            partial(_measure, measure), {"values": values}, tasks, f"Measuring {measure.kind}"
+            partial(_measure_stored, measure),
+            {measure.kind: values},
+            tasks,
+            f"Measuring {measure.kind}",
         )
         return values
 
 
+def _name(measure: Measure, rows: Array) -> str:
+    return f"{measure.kind}-{digest((measure, rows))}"
+
+
+def _sources(measure: Measure) -> list[str]:
+    prefix = "smoothed " * measure.smoothed
+    return [f"{prefix}edges", f"{prefix}variances", "counts"]
+
+
 def _fill_rows(
-    shared: tuple[Any, dict[str, Table] | None], task: tuple[Array, Any]
-) -> dict[str, Array]:
+    shared: tuple[Any, dict[Key, Table] | None], task: tuple[Array, Any]
+) -> dict[Key, Array]:
     (compute, tables), (rows, inputs) = shared, task
     if tables is None:
         return compute(inputs)
@@ -210,28 +243,37 @@ def _fill_rows(
     return {}
 
 
-def _write(tables: dict[str, Table], rows: Array, blocks: dict[str, Array]) -> None:
+def _write(tables: Mapping[Any, Table], rows: Array, blocks: Mapping[Any, Array]) -> None:
     # The counts go last, since they mark a row as whole.
-    for name in sorted(blocks, key=lambda name: name == "counts"):
-        tables[name][rows] = blocks[name]
+    for key in sorted(blocks, key=lambda key: key == "counts"):
+        tables[key][rows] = blocks[key]
 
 
-def _reduce(reduction: Reduction, subjects: list[Subject]) -> dict[str, Array]:
-    rows: dict[str, list[Any]] = defaultdict(list)
-    for subject in subjects:
-        plain, smoothed, n_independent = subject_covariance(subject, *reduction[:3])
-        rows["counts"].append([plain.n_samples, n_independent])
-        for prefix, matrix in (("", plain.covariance), ("smoothed ", smoothed)):
-            if matrix is not None:
-                rows[f"{prefix}edges"].append(to_edges(matrix))
-                rows[f"{prefix}variances"].append(matrix.diagonal().copy())
-    return {name: np.array(values) for name, values in rows.items()}
+def _reduce(reduction: Reduction, keys: list[Key], subjects: list[Subject]) -> dict[Key, Array]:
+    rows = [_subject_rows(reduction, keys, subject) for subject in subjects]
+    return {key: np.array(values) for key, *values in zip(keys, *rows, strict=True)}
 
 
-def _measure(measure: Measure, sources: list[EdgeValues]) -> dict[str, Array]:
-    edges, variances, counts = (source.read() for source in sources)
-    values = np.empty(edges.shape, measure.dtype)
-    for i, spread in enumerate(variances):
-        values[i] = edge_features(to_matrix(edges[i], spread), spread > 0, measure, counts[i, 0])
+def _subject_rows(reduction: Reduction, keys: list[Key], subject: Subject) -> list[Array]:
+    """The subject's row in each of these tables."""
+    plain, smoothed, n_independent = subject_covariance(subject, *reduction[:3])
+    rows = {"counts": np.array([plain.n_samples, n_independent])}
+    for prefix, matrix in (("", plain.covariance), ("smoothed ", smoothed)):
+        if matrix is not None:
+            rows[f"{prefix}edges"] = to_edges(matrix)
+            rows[f"{prefix}variances"] = matrix.diagonal().copy()
+    return [
+        rows[key] if isinstance(key, str) else _measure(key, *(rows[n] for n in _sources(key)))
+        for key in keys
+    ]
+
+
+def _measure_stored(measure: Measure, sources: list[EdgeValues]) -> dict[Key, Array]:
+    rows = map(partial(_measure, measure), *(source.read() for source in sources))
+    return {measure.kind: np.array(list(rows))}
+
+
+def _measure(measure: Measure, edges: Array, variances: Array, counts: Array) -> Array:
+    values = edge_features(to_matrix(edges, variances), variances > 0, measure, counts[0])
     values[np.isnan(values)] = 0
-    return {"values": values}
+    return values.astype(measure.dtype)

@@ -80,7 +80,7 @@ class Predictor(SubjectsEstimator):
             unpack(X)[0],
             self.atlas_,
             self.cov_estimator,
-            smoothing=self.smoothing_,
+            measures=[linear_model(self).measure],
             n_jobs=self.n_jobs,
         )
         check_new_subjects(connectomes)

@@ -1,5 +1,6 @@
 """What an estimator's settings leave open, and the measures that they call for."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.base import is_regressor
@@ -64,14 +65,23 @@ def check_settings(model: Any) -> None:
     check_number("emphasis", model.emphasis, 1, allow_low=True)
 
 
-def reduce_for(model: Any, subjects: Any, to_predict: bool = True, **options: Any) -> Connectomes:
-    """Check the settings and reduce the subjects; `to_predict`, also take the model's measures."""
+def reduce_for(
+    model: Any,
+    subjects: Any,
+    to_predict: bool = True,
+    others: Sequence[Measure] = (),
+    **options: Any,
+) -> Connectomes:
+    """Check the settings and reduce the subjects; `to_predict`, also take the model's measures.
+
+    `others` are measures that will be needed too, and cost less in the same pass.
+    """
     check_settings(model)
     connectomes = as_connectomes(
         subjects,
         atlas_from_arguments(model.atlas, model.coords, model.labels),
         model.cov_estimator,
-        smoothing=to_predict and any(measure.smoothed for measure in _measures(model, True)),
+        measures=[*_measures(model, True) * to_predict, *others],
         **{"n_jobs": model.n_jobs, "verbose": model.verbose} | options,
     )
     for measure in open_measures(model, connectomes) * to_predict:

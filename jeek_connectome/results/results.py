@@ -16,7 +16,7 @@ from ..design.confounds import Adjustment
 from ..design.named_confounds import read_confounds
 from ..estimators.classifier import DifferentialNetworkClassifier
 from ..estimators.connectivity import JointKnowledgeConnectivity
-from ..estimators.predictor import Predictor
+from ..estimators.predictor import Predictor, linear_model
 from ..estimators.regressor import DifferentialNetworkRegressor
 from ..evaluation.crossvalidation import prediction_columns
 from ..io.cohort import Cohort, load_cohort
@@ -180,7 +180,7 @@ class Results:
             cohort.series,
             ours,
             model.cov_estimator,
-            smoothing=model.smoothing_,
+            measures=[linear_model(model).measure],
             ids=cohort.ids,
             n_jobs=model.n_jobs,
         )

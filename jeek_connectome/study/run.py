@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 from ..connectomes.container import are_values
+from ..connectomes.measures import Measure
 from ..design.balance import check_balance
 from ..earlier.overlap import refuse_overlap
 from ..estimators.predictor import Predictor, networks_like
@@ -20,6 +21,7 @@ from ..utils.notices import notify, noting
 from .characteristics import compare_attrition
 from .connections import find_differences
 from .graphs import study_graphs, subject_networks
+from .lending import LENT_KIND
 from .outputs import tabulate
 from .plan import Plan, make_plan
 from .provenance import describe_call
@@ -172,8 +174,10 @@ def run_study(
 def _carry_out(plan: Plan) -> Study:
     question, predictor, tests, earlier = plan.question, plan.predictor, plan.tests, plan.earlier
     cohort, model, design = question.cohort, question.model, question.model.design
+    # The tests of total connections take the first, and lend their t on the second.
+    of_tests = [Measure("correlation"), Measure(LENT_KIND)] if tests.n_permutations else []
     connectomes = reduce_for(
-        predictor, cohort.series, plan.predicts, ids=cohort.ids, **vars(plan.storage)
+        predictor, cohort.series, plan.predicts, of_tests, ids=cohort.ids, **vars(plan.storage)
     )
     overlap_check = refuse_overlap(earlier, connectomes) if earlier else None
     scans = check_scans(connectomes)

@@ -17,6 +17,8 @@ from jeek_connectome import (
 )
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
 from jeek_connectome.connectomes import store
+from jeek_connectome.connectomes.container import as_connectomes
+from jeek_connectome.connectomes.measures import Measure
 
 
 @pytest.fixture
@@ -91,3 +93,16 @@ def test_other_settings_or_regions_are_refused(connectomes, cohort):
         JointKnowledgeConnectivity(cohort.atlas).fit(Connectomes(reversed_frames), y)
     with pytest.raises(ValueError, match="Reduce them all together"):
         JointKnowledgeConnectivity().fit([connectomes[0], cohort.series[1]])
+
+
+@pytest.mark.parametrize("memory", ["1GB", 0])
+def test_measures_that_are_known_beforehand_need_no_smoothed_covariance(cohort, memory):
+    series = [x * (np.arange(16) != i) for i, x in enumerate(cohort.series)]
+    measures = [Measure("log"), Measure("sqrt", smoothed=True), Measure("correlation")]
+    with pytest.warns(UserWarning, match="treated as missing"):
+        plain = Connectomes(series)
+    with pytest.warns(UserWarning, match="treated as missing"):
+        lean = as_connectomes(series, None, measures=measures, memory=memory)
+    assert set(lean.store.tables) == {"counts", "edges", "variances"}
+    for kind, smoothed, *_ in [*measures, Measure("partial correlation")]:
+        assert_array_equal(lean.measure(kind, smoothed), plain.measure(kind, smoothed), strict=True)
