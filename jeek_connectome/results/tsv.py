@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from ..utils.storage import reading
@@ -32,10 +33,17 @@ def write_tsv(table: pd.DataFrame, target: Path | TextIO, header: bool = True) -
 
 
 def _fields(column: pd.Series) -> list[str]:
-    """Each distinct value is formatted once, since the digits take most of the time."""
-    codes, values = pd.factorize(column.to_numpy())
-    texts = map(repr, values.tolist()) if values.dtype == float else map(_field, values)
-    return np.array([*texts, "n/a"], dtype=object)[codes].tolist()
+    values = column.to_numpy()
+    fields, is_done = np.empty(len(values), object), np.zeros(len(values), bool)
+    if values.dtype == float:
+        # The digits take most of the time. Between these bounds, orjson finds Python's far sooner.
+        is_done = (np.abs(values) >= 1e-4) & (np.abs(values) < 1e16)
+        digits = orjson.dumps(values[is_done], option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        fields[is_done] = digits[1:-1].split(",")
+    codes, distinct = pd.factorize(values[~is_done])
+    texts = map(repr, distinct.tolist()) if values.dtype == float else map(_field, distinct)
+    fields[~is_done] = np.array([*texts, "n/a"], dtype=object)[codes]
+    return fields.tolist()
 
 
 def _field(value: Any) -> str:

@@ -193,3 +193,13 @@ def test_tables_are_written_as_pandas_writes_them(tmp_path):
     write_tsv(table, tmp_path / "ours.tsv")
     expected = table.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
     assert (tmp_path / "ours.tsv").read_text(encoding="utf-8") == expected
+
+
+def test_numbers_of_every_size_are_written_as_python_writes_them(tmp_path):
+    rng = np.random.default_rng(0)
+    bounds = np.array([1e-4, 1e16])
+    sizes = np.r_[10 ** rng.uniform(-9, 20, 5000), bounds, np.nextafter(bounds, 0), 1, 0.1, 1e15]
+    table = pd.DataFrame({"positive": sizes, "negative": -sizes, "blank": np.nan})
+    write_tsv(table, tmp_path / "ours.tsv", header=False)
+    lines = (tmp_path / "ours.tsv").read_text(encoding="utf-8").splitlines()
+    assert lines == [f"{size!r}\t{-size!r}\tn/a" for size in sizes.tolist()]
