@@ -105,16 +105,11 @@ def _dot_plot(
         panels += [("mae", "Mean absolute error", controls.get("mean", {}).get("mae"))]
     figure, axes = new_figure(6.4, 1.4 + 0.27 * len(rows), title, 2, sharey=True)
     for axis, (metric, label, chance) in zip(axes, panels, strict=True):
-        for i, (name, scores) in enumerate(rows):
-            if (value := scores.get(metric)) is not None:
-                colour = COLOURS[0] if name == LABELS[MODEL] else "0.35"
-                axis.plot(
-                    scores["intervals"].get(metric, [np.nan] * 2),
-                    [i, i],
-                    color=colour,
-                    linewidth=1.3,
-                )
-                axis.plot(value, i, "o", color=colour)
+        known = [i for i, (_, scores) in enumerate(rows) if scores.get(metric) is not None]
+        colours = [COLOURS[0] if rows[i][0] == LABELS[MODEL] else "0.35" for i in known]
+        ends = [rows[i][1]["intervals"].get(metric, [np.nan] * 2) for i in known]
+        axis.hlines(known, *np.reshape(ends, (-1, 2)).T, colors=colours, linewidth=1.3)
+        axis.scatter([rows[i][1].get(metric) for i in known], known, c=colours, zorder=2)
         if chance is not None:
             axis.axvline(chance, color="0.6", linestyle=":")
         axis.set_xlabel(f"{label}\n(95% interval)")

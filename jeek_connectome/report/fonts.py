@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 from fontTools import subset
-from fontTools.ttLib import TTFont
 from matplotlib import font_manager, rcParams
 from matplotlib.ft2font import FT2Font
 
@@ -60,9 +59,9 @@ def font_settings(fallbacks: tuple[str, ...] = ()) -> Any:
 
 @cache
 def _register() -> None:
-    font = TTFont(str(font_manager.findfont("DejaVu Sans")), recalcTimestamp=False)
     options = subset.Options(layout_features=[], legacy_kern=True, notdef_outline=True)
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
+    font = subset.load_font(font_manager.findfont("DejaVu Sans"), options, dontLoadGlyphNames=True)
     cutter = subset.Subsetter(options)
     cutter.populate(unicodes=_CHARACTERS)
     cutter.subset(font)

@@ -47,20 +47,24 @@ class GlassBrain:
         axes.set_axis_off()
 
     def _projected(self, coords: Array) -> Array:
-        """(..., 3) to (n_views, ..., 2)."""
-        return np.array([coords[..., _SHOWN_AXES[d]] + at for d, at in self.offsets.items()])
+        """(n, ..., 3) to (n * n_views, ..., 2), with each item's views together."""
+        views = [coords[..., _SHOWN_AXES[d]] + at for d, at in self.offsets.items()]
+        return np.concatenate(np.stack(views, axis=1))
 
     def add_markers(self, coords: Array, colours: Any, size: float, **style: Any) -> None:
-        for x, y in self._projected(coords).swapaxes(1, 2):
-            self.frame_axes.scatter(x, y, s=size, c=colours, zorder=3, **style)
+        if not isinstance(colours, str):
+            colours = np.repeat(colours, len(self.offsets), axis=0)
+        x, y = self._projected(coords).T
+        self.frame_axes.scatter(x, y, s=size, c=colours, zorder=3, **style)
 
     def add_graph(self, matrix: Array, coords: Array, **style: Any) -> None:
         """The strongest edges lie on top."""
         pairs = np.argwhere(np.tril(matrix))
         pairs = pairs[np.argsort(np.abs(matrix[*pairs.T]), kind="stable")]
         scale = Normalize(style["edge_vmin"], style["edge_vmax"])
-        colours = colormaps[style["edge_cmap"]](scale(matrix[*pairs.T]))
-        for segments in self._projected(coords[pairs]):
-            lines = LineCollection(segments, colors=colours, **style["edge_kwargs"])
-            self.frame_axes.add_collection(lines, autolim=False)
+        values = np.repeat(matrix[*pairs.T], len(self.offsets))
+        colours = colormaps[style["edge_cmap"]](scale(values))
+        segments = list(self._projected(coords[pairs]))
+        lines = LineCollection(segments, colors=colours, **style["edge_kwargs"])
+        self.frame_axes.add_collection(lines, autolim=False)
         self.add_markers(coords, style["node_color"], style["node_size"])

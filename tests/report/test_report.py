@@ -163,18 +163,18 @@ def test_the_findings_show_only_edges_that_passed(results, saved):
 def test_the_reports_brain_is_nilearns(results):
     theirs, ours = plotting.plot_connectome(results, n_edges=5), GlassBrain()
     draw_network(ours, as_network(results, None), 5)
-    outlines = iter(ours.frame_axes.patches)
-    for (direction, offset), lines in zip(
-        ours.offsets.items(), ours.frame_axes.collections, strict=False
-    ):
+    outlines, lines = iter(ours.frame_axes.patches), ours.frame_axes.collections[0]
+    for view, (direction, offset) in enumerate(ours.offsets.items()):
         axes = theirs.axes[direction].ax
         expected = sorted(axes.lines, key=lambda line: line.get_zorder())
         np.testing.assert_allclose(
-            np.sort(lines.get_segments() - offset, axis=1),
+            np.sort(lines.get_segments()[view::3] - offset, axis=1),
             np.sort([line.get_xydata() for line in expected], axis=1),
             atol=1e-9,
         )
-        np.testing.assert_allclose(lines.get_colors(), [line.get_color() for line in expected])
+        np.testing.assert_allclose(
+            lines.get_colors()[view::3], [line.get_color() for line in expected]
+        )
         styles = {
             (patch.get_edgecolor(), round(patch.get_linewidth(), 1)) for patch in axes.patches
         }
