@@ -58,6 +58,11 @@ def _warn_about_levels(name: str, values: pd.Series) -> None:
                 "adjusting for it leaves little to compare. If it is a quantity, give it as "
                 "numbers; if it names families, give it as such."
             )
+        elif abbreviated := _abbreviated(levels.tolist()):
+            notify(
+                f"Confound {name!r} has {listing(abbreviated, 3)}, each as a category of its own. "
+                "If they mean the same, write them alike."
+            )
     # Few whole numbers, or a count from 0 or 1 without gaps, is how scanners are usually coded.
     elif 2 < len(levels) <= len(values) / 2 and (levels == np.rint(levels)).all():
         counts_up = levels[0] in (0, 1) and levels[-1] <= len(levels) <= 30
@@ -67,6 +72,12 @@ def _warn_about_levels(name: str, values: pd.Series) -> None:
                 "and enters as a straight line. If they are codes, as of scanners, that leaves "
                 "their effects in: use `categorical`, or give them as text."
             )
+
+
+def _abbreviated(levels: list[str]) -> list[str]:
+    """Each word that stands beside its own first letter, as "female" does beside "F"."""
+    words = [level for level in levels if len(level) > 2 and level.isalpha()]
+    return [f"both {word[0]!r} and {word!r}" for word in words if word[0] in levels]
 
 
 class Adjustment(TypedDict):

@@ -222,6 +222,8 @@ def test_codes_and_quantities():
         compare(X, y, confounds=code)
     with pytest.warns(UserWarning, match="'scan' has 20 categories for 30"):
         compare(X, y, confounds=pd.DataFrame({"scan": [f"s{i % 20}" for i in range(30)]}))
+    with pytest.warns(UserWarning, match="'sex' has both 'f' and 'female', each"):
+        compare(X, y, confounds=pd.DataFrame({"sex": ["F", "M", "Female"] * 10}))
     with pytest.warns(UserWarning, match="-999 was read as a code"):
         assert list(
             compare(X, y, confounds=[-999, *np.linspace(8, 30, 29)]).summary["left_out"]
