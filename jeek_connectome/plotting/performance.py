@@ -49,12 +49,15 @@ def plot_roc(source: Any) -> Figure:
     ----------
     %(source/prediction)s
     """
-    result = _as_evaluation(source)
+    result = _as_evaluation(source := opened(source))
     if "auc" not in result.summary:
         raise ValueError("A score has no ROC curve. Use plot_predictions.")
     if result.summary["auc"] is None:
         raise ValueError("No fold holds subjects of every group, so there is no ROC curve.")
     groups = sorted(set(result.predictions["group"].astype(str)))
+    for variable in source.summary["variables"] if isinstance(source, Results) else ():
+        if sorted(variable["levels"]) == sorted(groups):
+            groups = variable["levels"][::-1]  # for the colours that they have as dots
     if len(groups) > 2:
         title = "ROC curves, each group against the rest"
         curves = [(group_name(group), result.predictions, group) for group in groups]

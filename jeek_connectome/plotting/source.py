@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..atlas import Atlas
 from ..estimators.connectivity import JointKnowledgeConnectivity
+from ..inference.comparison import Comparison
 from ..results.answers import is_exploratory
 from ..results.results import Results, connection_table, findings_matrix, load_results
 from ..results.summary import connection_tests
@@ -58,6 +59,11 @@ def opened(source: Any) -> Any:
 
 def as_model(source: Any) -> JointKnowledgeConnectivity:
     source = opened(source)
+    if isinstance(source, Comparison):
+        raise ValueError(
+            "A Comparison holds tables of tests, but no atlas to draw them on. Draw what run_study "
+            "returns, or a JointKnowledgeConnectivity that was fitted with `fdr`."
+        )
     model: Any = source.connectivity if isinstance(source, Results) else source
     model = getattr(model, "connectivity_", model)
     if model is None:

@@ -53,6 +53,12 @@ def test_the_brain_shows_the_largest_edges(results):
     assert "red in patient" in plotting.view_connectome(results).get_standalone()
 
 
+def test_a_comparison_says_what_can_be_drawn(cohort):
+    comparison = compare_groups(cohort.series, cohort.groups, n_permutations=9)
+    with pytest.raises(ValueError, match="Draw what run_study returns"):
+        plotting.plot_connectome(comparison)
+
+
 def test_an_empty_network_still_plots(cohort):
     model = JointKnowledgeConnectivity(cohort.atlas, alpha=100).fit(cohort.series, cohort.groups)
     assert "no edges" in plotting.plot_connectome(model).frame_axes.figure.get_suptitle()
@@ -68,7 +74,12 @@ def test_five_groups_without_coordinates(atlas, tmp_path):
     assert {"shared.pdf", "differential_4.png", "roc.png"} <= {
         path.name for path in tmp_path.glob("figures/*")
     }
-    assert len(plotting.plot_roc(study).axes[0].get_legend().get_texts()) == 5
+    curves = plotting.plot_roc(study).axes[0]
+    dots = plotting.plot_distributions(study, "mean").axes[0]
+    names = [label.get_text() for label in curves.get_legend().get_texts()]
+    assert names == [label.get_text() for label in dots.get_xticklabels()] and len(names) == 5
+    colours = [line.get_color() for line in dots.lines if line.get_marker() == "."]
+    assert [line.get_color() for line in curves.lines[:5]] == colours
     with pytest.raises(ValueError, match="no coordinates"):
         plotting.plot_connectome(study)
 
