@@ -195,7 +195,8 @@ def _about_scans(cohort: Cohort, connectomes: Connectomes) -> Iterator[str]:
     for title, values in (("Groups", cohort.groups), ("Visits", scans["visit"])):
         if values is not None and any(values):
             sizes = pd.Series(values).value_counts().sort_index().items()
-            yield f"{title}:   {listing((f'{name} ({n} scans)' for name, n in sizes), 12)}"
+            levels = [f"{name} ({count(n, 'scan')})" for name, n in sizes]
+            yield f"{title}:   {listing(levels, 12)}"
     if cohort.visit and (visits := cohort.participants[cohort.visit]).dtype == "category":
         yield f"In order: {listing(visits.cat.categories, 12)}"
     atlas = cohort.atlas

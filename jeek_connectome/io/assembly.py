@@ -19,6 +19,7 @@ from ..utils.missing import without_missing_codes
 from ..utils.notices import notify
 from ..utils.signals import MIN_TIME_POINTS
 from ..utils.storage import default_cache
+from ..utils.wording import count
 from .files import suffix
 from .matrices import MatrixSource, StoredMatrix, inspect_matrices
 from .numbers import read_numbers
@@ -192,7 +193,8 @@ def _remaining(
     roster.excluded |= {s: "none of its files can be used" for s in runs if s not in kept}
     _remark(kept, found, columns, layout)
     if n_pooled := sum(len(paths) > 1 for paths in kept.values()):
-        notify(f"{n_pooled} subjects have several runs, which were {pooling}.")
+        who = count(n_pooled, "subject has", "subjects have")
+        notify(f"{who} several runs, which were {pooling}.")
     return kept
 
 
