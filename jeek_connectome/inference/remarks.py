@@ -173,8 +173,8 @@ def design_remarks(summary: ModelSummary, model: Model, tests: InferenceSettings
         found.append(f"Too many subjects lack the regions {regions}, so {fate}.")
     if n_sparse := summary["n_sparse_edges"]:
         found.append(
-            f"{n_sparse:,} edges are zero in most scans, or the same in all, and are left out of "
-            "the tests, since a few values would decide them."
+            f"{count(n_sparse, 'edge is', 'edges are')} zero in most scans, or the same in all. "
+            "Such edges are left out of the tests, since a few values would decide them."
         )
     return found + summary["caveats"]
 

@@ -127,7 +127,10 @@ def _some(rows: pd.DataFrame, k: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def _ticks(axis: Any, names: list[str]) -> None:
     width = max(34 // len(names), 8)
-    axis.set_xticks(range(len(names)), [textwrap.fill(name, width) for name in names], fontsize=8)
+    labels = [textwrap.fill(name, width, break_long_words=False) for name in names]
+    is_crowded = max(map(len, " ".join(labels).split()), default=0) > width
+    slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axis.set_xticks(range(len(names)), names if is_crowded else labels, fontsize=8, **slant)
     axis.set_xlim(-0.6, len(names) - 0.4)
 
 

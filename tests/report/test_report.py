@@ -84,6 +84,15 @@ def test_five_groups_without_coordinates(atlas, tmp_path):
         plotting.plot_connectome(study)
 
 
+def test_long_names_of_groups_stay_whole(atlas):
+    groups = ["schizophrenia", "schizoaffective", "bipolar disorder", "control"]
+    cohort, _ = make_cohort(10, atlas=atlas, groups=groups, effect=0.4, random_state=0)
+    study = run_study(cohort, cv=None, n_permutations=19)
+    labels = plotting.plot_distributions(study, "total").axes[0].get_xticklabels()
+    assert {label.get_text() for label in labels} == set(groups)
+    assert all(label.get_rotation() for label in labels)
+
+
 def test_a_null_study_claims_nothing(cohort, tmp_path, no_figures):
     study = run_study(replace(cohort, groups=np.array(list("ab") * 20)), cv=2, n_permutations=99)
     answers = [answer for answer, _ in study.summary["answers"].values()]
