@@ -13,7 +13,8 @@ import numpy as np
 from .utils.checks import Array, check_region_count, listing
 from .utils.names import region_key
 
-_SIDE = re.compile(r"(?<![a-z0-9])(?:(left|lh|l)|right|rh|r)(?![a-z0-9])", re.I)
+_IN_A_WORD = r"[a-z0-9À-ɏ\u0300-\u036f\u1e00-\u1eff]"  # with accents, also as marks of their own
+_SIDE = re.compile(rf"(?<!{_IN_A_WORD})(?:(left|lh|l)|right|rh|r)(?!{_IN_A_WORD})", re.I)
 _SCHAEFER = re.compile(r"(?:\d+networks_)?[lr]h_([a-z]+)_(?:.+_)?\d+", re.I)
 
 

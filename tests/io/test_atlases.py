@@ -311,3 +311,18 @@ def test_parkinson_is_in_schaefers_seven_network_order(data):
     )
     with pytest.warns(UserWarning, match="fit that of 'schaefer100'"):
         JointKnowledgeConnectivity("schaefer100_17").fit(cohort.series, cohort.groups)
+
+
+@pytest.mark.parametrize(
+    ("name", "side"),
+    [("Région 1", 0), ("Lóbulo R", 1), ("Rückenmark_L", -1), ("Tu\u0308r", 0), ("海馬L", -1)],
+)
+def test_a_letter_beside_an_accent_is_no_side(name, side):
+    assert hemisphere(name) == side
+
+
+def test_a_region_without_a_name_gets_a_warning(atlas_table, tmp_path):
+    names = ["NA", *atlas_table["name"][1:]]
+    atlas_table.assign(name=names).to_csv(tmp_path / "atlas.csv", index=False)
+    with pytest.warns(UserWarning, match="no name for region 1,"):
+        load_atlas(tmp_path / "atlas.csv")
