@@ -109,13 +109,12 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
         members.T @ shown.matrix @ members / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
     )
     title, legend, stars = f"{shown.title}: mean of each pair of networks", shown.legend, []
-    least_limit = 1e-6
+    least_limit, is_signed = 1e-6, True
     if (tests := shown.pair_tests) is not None and len(tests):
         whose = f"{network} connections by " if isinstance(network, str) else ""
-        title = (
-            f"Tests of {whose}pairs of networks. Stars: {SIGNIFICANCE:.0%} family-wise significance"
-        )
-        is_signed = "mean_t" in tests and tests["mean_t"].notna().all()
+        is_signed = "mean_t" in tests and bool(tests["mean_t"].notna().all())
+        title = f"Tests of {whose}pairs of networks. Stars: {SIGNIFICANCE:.0%} family-wise "
+        title += "significance" + " of the edges' sizes, not of their mean" * is_signed
         legend = f"Mean t of the edges:{legend.partition(':')[2]}" if is_signed else "z of the pair"
         least_limit = 1.0  # a mean t far below 1 is noise, and should look pale
         for test in tests.itertuples():
@@ -125,7 +124,8 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
     figure, axis = new_figure(6.4, 5.9, title)
     limit = max(np.abs(means).max(), least_limit)
     lower = np.where(np.tri(len(names), dtype=bool), means, np.nan)
-    image = axis.imshow(lower, cmap=DIVERGING, vmin=-limit, vmax=limit, interpolation="none")
+    colours, low, high = (DIVERGING, -limit, limit) if is_signed else ("YlOrRd", 0, max(limit, 4))
+    image = axis.imshow(lower, cmap=colours, vmin=low, vmax=high, interpolation="none")
     axis.scatter(
         *np.reshape(stars, (-1, 2)).T,
         marker="*",

@@ -209,7 +209,8 @@ def _predictions_by_site(table: pd.DataFrame, sites: dict[str, Scores]) -> Figur
         low, high, corner = values.min(), values.max(), (1.15 * (i % 7), -1.5 * (i // 7))
         points.append(corner + (values - low) / ((high - low) or 1) * 0.94 + 0.03)
         frames.append(corner + frame)
-        label = f"{text(site, 12)}: r = {sites[site]['added_r'] or 0:.2f}\n{low:.3g} to {high:.3g}"
+        label = f"{text(site, 12)}: r = {sites[site]['added_r'] or 0:.2f}"
+        label += f"\naxes {low:.3g} to {high:.3g}"
         axis.text(corner[0], corner[1] + 1.04, label, fontsize=7.5)
     axis.plot(*np.vstack(frames).T, color="0.65", linewidth=0.6)
     axis.plot(*np.vstack(points).T, ".", color=COLOURS[0], markersize=3, alpha=0.6, rasterized=True)

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -63,7 +62,7 @@ class GlassBrain:
         pairs = pairs[np.argsort(np.abs(matrix[*pairs.T]), kind="stable")]
         scale = Normalize(style["edge_vmin"], style["edge_vmax"])
         values = np.repeat(matrix[*pairs.T], len(self.offsets))
-        colours = colormaps[style["edge_cmap"]](scale(values))
+        colours = style["edge_cmap"](scale(values))
         segments = list(self._projected(coords[pairs]))
         lines = LineCollection(segments, colors=colours, **style["edge_kwargs"])
         self.frame_axes.add_collection(lines, autolim=False)

@@ -20,7 +20,7 @@ from jeek_connectome import (
     save_results,
 )
 from jeek_connectome.plotting.brain import draw_network
-from jeek_connectome.plotting.source import as_network
+from jeek_connectome.plotting.source import Network, as_network
 from jeek_connectome.report.glass_brain import GlassBrain
 from jeek_connectome.report.page import render_page
 from jeek_connectome.results.answers import with_answers
@@ -51,6 +51,15 @@ def test_the_brain_shows_the_largest_edges(results):
     assert len(display.axes["z"].ax.lines) == 3
     assert "the 3 largest" in display.frame_axes.figure.get_suptitle()
     assert "red in patient" in plotting.view_connectome(results).get_standalone()
+
+
+def test_the_weakest_edge_on_the_brain_can_be_seen(atlas):
+    matrix = np.zeros((len(atlas), len(atlas)))
+    matrix[0, 1:4] = 1000, 1, -1
+    draw_network(brain := GlassBrain(), Network(atlas, matrix + matrix.T, "Edges", "F"))
+    red, green, blue, _ = brain.frame_axes.collections[0].get_colors().T
+    assert green.max() < 0.85  # white has 1
+    assert np.count_nonzero(red > blue) == 2 * np.count_nonzero(red < blue)
 
 
 def test_a_comparison_says_what_can_be_drawn(cohort):
@@ -87,10 +96,12 @@ def test_five_groups_without_coordinates(atlas, tmp_path):
 def test_long_names_of_groups_stay_whole(atlas):
     groups = ["schizophrenia", "schizoaffective", "bipolar disorder", "control"]
     cohort, _ = make_cohort(10, atlas=atlas, groups=groups, effect=0.4, random_state=0)
-    study = run_study(cohort, cv=None, n_permutations=19)
+    study = run_study(cohort, cv="none", n_permutations=19)
     labels = plotting.plot_distributions(study, "total").axes[0].get_xticklabels()
     assert {label.get_text() for label in labels} == set(groups)
     assert all(label.get_rotation() for label in labels)
+    # A test of several groups has no sign, and so its scale has no negative half.
+    assert plotting.plot_network_summary(study, "total").axes[0].images[0].get_clim()[0] == 0
 
 
 def test_a_null_study_claims_nothing(cohort, tmp_path, no_figures):
