@@ -1,5 +1,6 @@
 """The command line, and its exit codes."""
 
+import logging
 import os
 import signal
 import sys
@@ -36,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             # What goes to a file or a pipe is UTF-8, whatever the system's code page.
             encoding = None if sys.stdout.isatty() else "utf-8"
             sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        # The search for a font with the user's letters logs each font that has no regular weight.
+        logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
         # A job that is cancelled leaves no temporary store behind.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -98,13 +98,16 @@ def _predict(args: Namespace) -> None:
             write_tsv(predictions, draft)
     if scores := predictions.attrs.get("validation"):
         # Standard output may be the table.
-        print(*_validation_lines(scores), sep="\n", file=sys.stdout if args.out else sys.stderr)
+        lines = _validation_lines(scores, results.summary["positive_group"])
+        print(*lines, sep="\n", file=sys.stdout if args.out else sys.stderr)
 
 
-def _validation_lines(scores: Scores) -> list[str]:
+def _validation_lines(scores: Scores, positive: str | None) -> list[str]:
     """What `predict` says of new subjects whose true values it was given."""
     names = {"accuracy": "Accuracy", "balanced_accuracy": "Balanced accuracy", "auc": "AUC"}
     names |= {"sensitivity": "Sensitivity", "specificity": "Specificity", "r": "r"}
     names |= {"added_r": "r beyond the confounds", "mae": "Mean absolute error", "r2": "R squared"}
     rows = [f"    {name}: {interval(scores, key)}" for key, name in names.items() if key in scores]
+    if "sensitivity" in scores:
+        rows.append(f"    Sensitivity and specificity are for {positive} against the rest.")
     return [f"Validation on {scores['n_subjects']:,} subjects, with 95% intervals:", *rows]

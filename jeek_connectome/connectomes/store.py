@@ -190,7 +190,7 @@ class Store:
         if measure.smoothed and not self.reduction.smoothing:
             return (
                 "Smoothing needs time series, but these subjects are precomputed matrices, or were "
-                "reduced without it. Set smoothing=False, or give the series."
+                "reduced without it. Give the series, or fit the model with `smoothing=False`."
             )
         return None
 

@@ -40,7 +40,9 @@ def test_run_then_predict(on_disk, cohort, tmp_path, capsys):
     assert main(predict) == 1
     assert "adjusts for age, sex, site" in capsys.readouterr().err
     assert main([*predict, "--participants", str(tmp_path / "people.csv")]) == 0
-    table = pd.read_csv(io.StringIO(capsys.readouterr().out), sep="\t")
+    printed = capsys.readouterr()
+    assert "are for control against the rest" in printed.err
+    table = pd.read_csv(io.StringIO(printed.out), sep="\t")
     assert_allclose(
         table["probability_patient"], expected.predict(cohort)["probability_patient"], atol=1e-7
     )
