@@ -12,7 +12,7 @@ from ..results.answers import is_exploratory
 from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
 from ..utils.docstrings import fill_doc
-from .source import DIVERGING, Network, as_network, main_rows, opened, strongest
+from .source import DIVERGING, Network, as_network, main_rows, opened, strongest, z_scale
 
 if TYPE_CHECKING:
     from nilearn.plotting.displays import OrthoProjector
@@ -119,7 +119,7 @@ def draw_region_tests(display: Any, results: Any, connection: str) -> None:
         raise ValueError(f"These are not results in which regions' {connection} edges were tested.")
     tests = main_rows(tests).dropna(subset="z").sort_values("z")
     coords, passed = _coordinates(as_network(results, connection)), tests["p_fwe"] <= SIGNIFICANCE
-    scale = ScalarMappable(Normalize(0, max(tests["z"].max(), 4)), "YlOrRd")
+    scale = z_scale(tests["z"].max())
     for rows, size, ring in ((tests[~passed], 12, "0.7"), (tests[passed], 70, "black")):
         if len(rows):
             colours = scale.to_rgba(rows["z"].to_numpy())

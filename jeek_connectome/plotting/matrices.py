@@ -4,7 +4,8 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, PercentFormatter
 
@@ -27,6 +28,7 @@ from .source import (
     new_figure,
     opened,
     text,
+    z_scale,
 )
 
 
@@ -124,8 +126,8 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
     figure, axis = new_figure(6.4, 5.9, title)
     limit = max(np.abs(means).max(), least_limit)
     lower = np.where(np.tri(len(names), dtype=bool), means, np.nan)
-    colours, low, high = (DIVERGING, -limit, limit) if is_signed else ("YlOrRd", 0, max(limit, 4))
-    image = axis.imshow(lower, cmap=colours, vmin=low, vmax=high, interpolation="none")
+    scale = ScalarMappable(Normalize(-limit, limit), DIVERGING) if is_signed else z_scale(limit)
+    image = axis.imshow(lower, cmap=scale.cmap, norm=scale.norm, interpolation="none")
     axis.scatter(
         *np.reshape(stars, (-1, 2)).T,
         marker="*",

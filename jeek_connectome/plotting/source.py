@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
@@ -43,6 +45,11 @@ def text(name: Any, width: int = 28) -> str:
     if len(name) > width:  # long names often differ only in their ends
         name = f"{name[: width // 2 - 1]}…{name[-(width // 2) :]}"
     return name.replace("$", r"\$")
+
+
+def z_scale(largest: float) -> ScalarMappable:
+    """For the z of sets of edges, which has no sign. It reaches at least 4, so noise looks pale."""
+    return ScalarMappable(Normalize(0, max(largest, 4)), "YlOrRd")
 
 
 def network_name(name: str) -> str:
