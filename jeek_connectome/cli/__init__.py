@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from io import TextIOWrapper
 from typing import Any
 
 from ..parallel.forks import forking, loading
+from ..utils.interrupts import interruptible
 from .arguments import build_parser, parse_arguments
 from .spelling import with_flags
 
@@ -39,14 +39,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
         # The search for a font with the user's letters logs each font that has no regular weight.
         logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
-        # A job that is cancelled leaves no temporary store behind.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with loading() if is_ours else nullcontext():
-            from .commands import execute
-        with forking() if is_ours else nullcontext(), warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            execute(args)
+        with interruptible() if is_ours else nullcontext():
+            with loading() if is_ours else nullcontext():
+                from .commands import execute
+            with forking() if is_ours else nullcontext(), warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                execute(args)
     except (ValueError, OSError, MemoryError) as error:
         print(f"error: {with_flags(str(error)) or 'Out of memory.'}", file=sys.stderr)
         return 1

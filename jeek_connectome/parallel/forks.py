@@ -3,22 +3,27 @@
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
+import socket
 import sys
 import threading
+import traceback
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from queue import SimpleQueue
 from typing import Any
+
+from ..utils.interrupts import uninterrupted
 
 PLATFORM_FORKS = sys.platform == "linux"  # macOS's system libraries are not safe in a copy
 _MOST_WORKERS = 128  # each takes some of the 1,024 files that a process may usually open
 
 _is_allowed = ContextVar("forking", default=False)
-_tasks: Sequence[Callable[[], Any]] = ()  # in a worker
 _chores: deque[Callable[[], Any]] = deque()
 
 
@@ -30,6 +35,8 @@ def forking() -> Iterator[None]:
         yield
     finally:
         _is_allowed.reset(token)
+        for worker in multiprocessing.active_children():  # of a loop that an error cut short
+            worker.kill()
 
 
 def can_fork() -> bool:
@@ -60,40 +67,60 @@ def _result(future: Future[Any]) -> Any:
 
 
 def forked(tasks: Sequence[Callable[[], Any]], n_workers: int) -> Iterator[Any]:
-    """Yield the tasks' results in order. Only so many wait in memory at once."""
+    """Yield the tasks' results in order. Only so many wait in memory at once.
+
+    Each worker has a channel of its own, which closes if it dies. Those of Python's process pool
+    share one, on which the program would wait for ever for the rest of a dead worker's result.
+    """
     n_workers = min(n_workers, len(tasks), _MOST_WORKERS)
-    with _workers(tasks, n_workers) as pool:
+    idle: SimpleQueue[socket.socket] = SimpleQueue()
+    # The workers are killed first, which frees the threads that wait for them.
+    with ThreadPoolExecutor(n_workers) as waiters, ExitStack() as workers:
+        for _ in range(n_workers):
+            with uninterrupted():
+                idle.put(workers.enter_context(_worker(tasks)))
         pending: deque[Future[Any]] = deque()
-        for i in range(len(tasks)):
+        for task in range(len(tasks)):
             if len(pending) == 16 + 2 * n_workers:
                 yield _result(pending.popleft())
-            with warnings.catch_warnings():
-                # The only other thread is the progress bar's, which workers do not use.
-                warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
-                pending.append(pool.submit(_run, i))
+            pending.append(waiters.submit(_ask, idle, task))
         while pending:
             yield _result(pending.popleft())
 
 
+def _ask(idle: SimpleQueue[socket.socket], task: int) -> Any:
+    channel = idle.get()
+    try:
+        _send(channel, task)
+        result, error = _receive(channel)
+    except (EOFError, OSError, pickle.UnpicklingError) as cause:
+        raise ChildProcessError(
+            "A worker was killed, perhaps for want of memory. Lower `n_jobs` or `memory`."
+        ) from cause
+    finally:
+        idle.put(channel)
+    if error:
+        raise error
+    return result
+
+
 @contextmanager
-def _workers(tasks: Sequence[Callable[[], Any]], count: int) -> Iterator[ProcessPoolExecutor]:
-    others, context = set(multiprocessing.active_children()), multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(count, context, _start, (tasks,)) as pool:
+def _worker(tasks: Sequence[Callable[[], Any]]) -> Iterator[socket.socket]:
+    ours, theirs = socket.socketpair()
+    process = multiprocessing.get_context("fork").Process(target=_serve, args=(tasks, theirs))
+    with ours:
+        with theirs, warnings.catch_warnings():
+            # The only other thread is the progress bar's, which workers do not use.
+            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+            process.start()
         try:
-            yield pool
-        except BrokenExecutor as error:
-            raise ChildProcessError(
-                "A worker was killed, perhaps for want of memory. Lower `n_jobs` or `memory`."
-            ) from error
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-            raise
+            yield ours
+        finally:
+            process.kill()
+            process.join()
 
 
-def _start(tasks: Sequence[Callable[[], Any]]) -> None:
-    global _tasks
-    _tasks = tasks
+def _serve(tasks: Sequence[Callable[[], Any]], channel: socket.socket) -> None:
     _is_allowed.set(False)
     gc.freeze()  # or the collector would touch, and so copy, every object
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -101,6 +128,16 @@ def _start(tasks: Sequence[Callable[[], Any]]) -> None:
     threading.Thread(
         target=_end_with, args=(multiprocessing.parent_process(),), daemon=True
     ).start()
+    while True:
+        _send(channel, _outcome(tasks[_receive(channel)]))
+
+
+def _outcome(task: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return task(), None
+    except Exception as error:
+        error.add_note(f"In a worker:\n{traceback.format_exc()}")  # a pickle has no traceback
+        return None, error
 
 
 def _end_with(parent: Any) -> None:
@@ -108,5 +145,11 @@ def _end_with(parent: Any) -> None:
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def _run(task: int) -> Any:
-    return _tasks[task]()
+def _send(channel: socket.socket, value: Any) -> None:
+    with channel.makefile("wb") as stream:
+        pickle.dump(value, stream, protocol=5)  # which writes arrays without copying them first
+
+
+def _receive(channel: socket.socket) -> Any:
+    with channel.makefile("rb") as stream:
+        return pickle.load(stream)

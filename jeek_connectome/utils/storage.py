@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from .checks import Array
+from .interrupts import uninterrupted
 
 WORK_PREFIX = "jeek-work-"  # of the folders in a work_dir, which are never taken for data
 # NumPy parses a file's header as Python, which Python 3.11 can fail at in two threads at once.
@@ -99,6 +100,7 @@ def digest(value: Any) -> str:
     return hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:24]
 
 
+@uninterrupted()
 def temporary_folder(owner: Any) -> Path:
     """A folder that goes with `owner`. It is in the cache, as /tmp may be memory, or unshared."""
     try:
@@ -106,8 +108,13 @@ def temporary_folder(owner: Any) -> Path:
         folder = tempfile.mkdtemp(prefix="store-", dir=default_cache())
     except OSError:
         folder = tempfile.mkdtemp(prefix="jeek-store-")
-    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(owner, _remove, folder)
     return Path(folder)
+
+
+@uninterrupted()
+def _remove(folder: str) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def fingerprint(values: Array) -> str:

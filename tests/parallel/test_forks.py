@@ -99,3 +99,46 @@ except KeyboardInterrupt:
     getattr(os, send)(process.pid, getattr(signal, number))
     # The pipes close only when the workers have gone too.
     assert process.communicate(timeout=60) == ("interrupted\n" * (number == "SIGINT"), "")
+
+
+def test_a_worker_that_is_killed_amid_its_result_is_an_error():
+    out, err = program("""
+import signal, threading
+
+def die():
+    os.kill(os.getppid(), signal.SIGCONT)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def die_while_sending():
+    os.kill(os.getppid(), signal.SIGSTOP)  # so that nobody reads the result
+    threading.Timer(1, die).start()
+    return np.zeros(10**7)
+
+try:
+    run(lambda i: i or die_while_sending(), 4)
+except ChildProcessError as error:
+    print(error)
+""").communicate(timeout=60)
+    assert ("A worker was killed" in out, err) == (True, "")
+
+
+def test_a_loop_that_is_left_early_does_not_keep_the_program():
+    process = program("""
+with forking():
+    results = parallel_map(lambda _, i: time.sleep(600 * i), None, range(30), 2)
+    next(results)
+""")
+    assert process.communicate(timeout=60) == ("", "")
+
+
+def test_an_interrupt_during_a_fork_is_not_lost():
+    process = program("""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT))
+try:
+    run(abs, 2)
+except KeyboardInterrupt:
+    print("interrupted")
+""")
+    assert process.communicate(timeout=60) == ("interrupted\n", "")

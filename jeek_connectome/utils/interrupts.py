@@ -1,0 +1,78 @@
+"""Stop at Ctrl-C or SIGTERM, wherever the signal lands."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_REPEAT_SECONDS = 0.05
+_HAS_TIMER = hasattr(signal, "setitimer")  # Windows has none
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Turn either signal into a KeyboardInterrupt that leaves this block, so that cleanup runs.
+
+    Python raises it in whatever code is running. A finalizer or a bare `except` drops it there, so
+    a timer raises it again. An import can turn it into another error, which is turned back.
+    """
+    is_interrupted, show_unraisable = False, sys.unraisablehook
+
+    def interrupt(*_: Any) -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
+        if _HAS_TIMER:
+            signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
+        raise KeyboardInterrupt
+
+    def repeat(*_: Any) -> None:
+        if sys.exception() is None:  # or this would cut the cleanup short
+            raise KeyboardInterrupt
+
+    def show_unless_interrupted(unraisable: Any) -> None:
+        if not is_interrupted:
+            show_unraisable(unraisable)
+
+    # An object that was left half made can fail in its finalizer as late as the program's end.
+    sys.unraisablehook = show_unless_interrupted
+    with _handled(_SIGNALS, interrupt), _handled([signal.SIGALRM] if _HAS_TIMER else [], repeat):
+        try:
+            yield
+        except Exception as error:
+            if is_interrupted:
+                raise KeyboardInterrupt from error
+            raise
+        finally:
+            if _HAS_TIMER:
+                signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Keep the signals back until a short step is whole."""
+    held: list[int] = []
+    try:
+        with _handled(_SIGNALS, lambda number, _: held.append(number)):
+            yield
+    finally:
+        for number in held:
+            signal.raise_signal(number)
+
+
+@contextmanager
+def _handled(numbers: Sequence[int], handler: Callable[..., None]) -> Iterator[None]:
+    """Only the main thread gets signals, and one that the program was told to ignore stays so."""
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = {
+        number: signal.signal(number, handler)
+        for number in numbers
+        if is_main and signal.getsignal(number) not in (signal.SIG_IGN, None)
+    }
+    try:
+        yield
+    finally:
+        for number, previous in earlier.items():
+            signal.signal(number, previous)
