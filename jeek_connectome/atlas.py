@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from .utils.checks import Array, check_region_count, listing
-from .utils.names import region_key
+from .utils.names import WORD_END, WORD_START, region_key
 
-_IN_A_WORD = r"[a-z0-9À-ɏ\u0300-\u036f\u1e00-\u1eff]"  # with accents, also as marks of their own
-_SIDE = re.compile(rf"(?<!{_IN_A_WORD})(?:(left|lh|l)|right|rh|r)(?!{_IN_A_WORD})", re.I)
+_SIDE = re.compile(rf"{WORD_START}(?:(left|lh|l)|right|rh|r){WORD_END}", re.I)
 _SCHAEFER = re.compile(r"(?:\d+networks_)?[lr]h_([a-z]+)_(?:.+_)?\d+", re.I)
 
 

@@ -10,6 +10,11 @@ from numpy.typing import ArrayLike
 
 from .checks import listing
 
+# For a regular expression's brackets: the Latin letters with their accents, which macOS writes as
+# marks of their own. Scripts without spaces are left out, since a Latin word may follow at once.
+LETTERS = "a-zÀ-ɏ\u0300-\u036f\u1e00-\u1eff"
+WORD_START, WORD_END = f"(?<![{LETTERS}0-9])", f"(?![{LETTERS}0-9])"
+
 
 def region_key(name: Any) -> str:
     """A name as it is compared: whatever its letter case and spacing, and 7.0 as 7."""

@@ -1,6 +1,7 @@
 """Ids stay text, tables are joined by the right columns, and visits are ordered by meaning."""
 
-from itertools import permutations
+import unicodedata
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -242,3 +243,34 @@ def test_event_names_match_bids_sessions(read):
     table, files = visits("baseline_year_1 2_year_follow_up", "baseline_year_1 2_year_follow_up")
     cohort = read(table, [files[0], files[3]], where="visit=baseline_year_1")
     assert (cohort.ids, cohort.not_found) == (["sub-01"], ["sub-02"])
+
+
+@pytest.mark.parametrize("form", ["NFC", "NFD"])  # macOS writes an accent as a mark of its own
+@pytest.mark.parametrize("name", ["sub-0{}_ses-{}", "sub-0{}_{}", "{1}/sub-0{0}"])
+@pytest.mark.parametrize("visits", [("début", "délai"), ("pré", "après"), ("år1", "år2")])
+def test_an_accent_does_not_end_a_visits_name(read, tmp_path, form, name, visits):
+    rows = [(person, visit) for person in (1, 2, 3) for visit in visits]
+    names = [unicodedata.normalize(form, name.format(*row)) for row in rows]
+    for each in names:
+        (tmp_path / "scans" / each).parent.mkdir(parents=True, exist_ok=True)
+    table = pd.DataFrame(rows, columns=["subject", "visit"]).assign(frames=range(20, 26))
+    cohort = read(table, names)
+    assert list(map(len, cohort.series)) == cohort.participants["frames"].tolist()
+    assert len(cohort.series) == 6
+
+
+@pytest.mark.parametrize("form", ["NFC", "NFD"])
+def test_an_accent_does_not_end_an_id_or_a_chosen_word(tmp_path, form):
+    people = [unicodedata.normalize(form, f"sub-{name}") for name in ("Möller", "Müller", "Roth")]
+    for i, (person, kind) in enumerate(product(people, ["filtr", "filtré"])):
+        name = unicodedata.normalize(form, f"{person}_{kind}")
+        np.save(tmp_path / name, np.random.default_rng(i).normal(size=(20 + i, 3)))
+    for first, word in enumerate(["filtr", "filtré"], 20):
+        cohort = load_cohort(tmp_path, match=word)
+        lengths = dict(zip(cohort.ids, map(len, cohort.series), strict=True))
+        assert lengths == dict(zip(people, range(first, 26, 2), strict=True))
+    table = pd.DataFrame({"id": ["Roth", "Müller", "Möller"], "n": [24, 22, 20]})
+    cohort = load_cohort(tmp_path, table, match="filtr")
+    assert sorted(zip(cohort.participants["n"], map(len, cohort.series), strict=True)) == [
+        (n, n) for n in (20, 22, 24)
+    ]

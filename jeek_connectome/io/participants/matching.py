@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -10,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...utils.checks import listing
-from ...utils.names import region_key
+from ...utils.names import LETTERS, WORD_START, region_key
 from ...utils.notices import notify
 from ..numbers import to_number
 from ..series.discovery import without_repeats
@@ -21,7 +22,7 @@ ID_HEADING = re.compile(
     r"(?<![a-z])(?i:p?ids?|eid|rid|guid|sub|subj|sid|code|name|nr|no|scan|file)(?![a-z])"
     r"|(?i:subj|participant|patient|person|proband|filename|identifier|subid|scanid)|(?<=[a-z])(Id|ID)"
 )
-BIDS_SUBJECT = re.compile(r"(?<![a-z0-9])sub-[a-z0-9]+", re.I)
+BIDS_SUBJECT = re.compile(rf"{WORD_START}sub-[{LETTERS}0-9]+", re.I)
 _PREFIXES = ("sub", "subj", "subject")
 
 
@@ -56,9 +57,9 @@ def _lookup(cells: Iterable[str], shift: int = 0) -> dict[Key, set[Key]]:
 def _candidates(name: str) -> dict[Key, int]:
     """The runs of whole words in a file's name that could be an id, with their strength."""
     found: dict[Key, int] = {}
-    is_bids = re.search(r"(?<![a-z0-9])sub-", name, re.I) is not None
+    is_bids = re.search(rf"{WORD_START}sub-", name, re.I) is not None
     for part in without_repeats(name).split("/"):
-        words = re.findall(r"[^\W_]+", part)
+        words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", part))
         for start, word in enumerate(words):
             marked = start > 0 and words[start - 1].lower() in _PREFIXES
             marked |= re.fullmatch(r"sub(j|ject)?\d+", word, re.I) is not None
@@ -196,7 +197,7 @@ def _check_positions(
     files: dict[Path, str], cells: pd.Series, matches: dict[Path, list[Key]], is_given: bool
 ) -> None:
     """Files that are numbered 1 to N may count the subjects, and not name them, as CONN's do."""
-    if any(re.search(r"(?<![a-z0-9])sub-", files[path], re.I) for path in matches):
+    if any(re.search(rf"{WORD_START}sub-", files[path], re.I) for path in matches):
         return
     template = re.sub(r"\d+", "0", files[next(iter(matches))])
     alike = [name for name in files.values() if re.sub(r"\d+", "0", name) == template]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from ...utils.checks import listing
-from ...utils.names import region_key
+from ...utils.names import LETTERS, WORD_END, WORD_START, region_key
 from ..series.discovery import entities
 from ..tables import column_key, find_column, heading_words
 from .matching import Key, id_key
@@ -19,15 +19,13 @@ _WORDS |= {"ses", "sessionid", "visitid", "visitnum", "sesid", "viscode", "follo
 _FILLERS = {"id", "no", "nr", "num", "number", "name", "label", "code", "point", "redcap", "mri"}
 _FILLERS |= {"scan", "study", "imaging"}
 _PATIENTS = re.compile(r"patient|case|healthy|^(hc|td|nc|cn)s?$", re.I)
-_NUMBERED = re.compile(
-    r"(?<![a-z0-9])(?:ses|session|visit|wave|timepoint|tp)[-_]?(\d+)(?![a-z0-9])"
-)
+_NUMBERED = re.compile(rf"{WORD_START}(?:ses|session|visit|wave|timepoint|tp)[-_]?(\d+){WORD_END}")
 
 
 def visit_key(text: str) -> Key:
     """`ses-01`, `visit 1` and `1` are one visit, as are `follow_up` and BIDS's `ses-followup`."""
     bare = re.sub(
-        r"^(ses[-_])?((ses|session|visit|wave|timepoint|tp)(?![a-z]))?", "", region_key(text)
+        rf"^(ses[-_])?((ses|session|visit|wave|timepoint|tp)(?![{LETTERS}]))?", "", region_key(text)
     )
     bare = re.sub(r"^(\d{4})-(\d\d)-(\d\d)( 00:00:00)?$", r"\1\2\3", bare.lstrip("-_ "))  # a date
     return id_key(re.sub(r"(?<=[^\W\d_])[\W_]+(?=[^\W\d_])", "", bare))
@@ -42,7 +40,7 @@ def sessions_in(name: str) -> set[Key]:
 
 def visits_in(name: str) -> set[Key]:
     """Its task, with its session or else any word that could name one, as `pre` does."""
-    words = re.findall(r"(?<![a-z0-9])[a-z][a-z0-9]*", name.lower())
+    words = re.findall(rf"{WORD_START}[{LETTERS}][{LETTERS}0-9]*", name.lower())
     task = {id_key(task)} if (task := entities(name).get("task")) else set()
     return task | (sessions_in(name) or set(map(id_key, words)))
 

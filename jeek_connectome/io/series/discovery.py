@@ -4,6 +4,7 @@ import fnmatch
 import glob
 import os
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 from ...matrices.covariance import VALUES, VALUES_HINT
 from ...utils.checks import listing
+from ...utils.names import LETTERS, WORD_END, WORD_START
 from ...utils.notices import notify
 from ...utils.storage import WORK_PREFIX
 from ..files import stem, suffix
@@ -38,16 +40,17 @@ _OTHER_KINDS = {
     "fisher-z": "^(?!.*fisher)",
 }
 _REPEAT = re.compile(
-    r"(?<![a-z0-9])(?<!sub-)(?:(?:run|ses|dir)-[a-z0-9]+|acq-(?:lr|rl|ap|pa)"
-    r"|(?<!task-)rest\d?(?:_7t)?_(?:lr|rl|ap|pa)|(?<!task-)(?:run|ses|session|scan|rest)[-_]?\d+)(?![a-z0-9])"
-    r"|(?<=task-rest)\d(?![a-z0-9])",
+    rf"{WORD_START}(?<!sub-)(?:(?:run|ses|dir)-[{LETTERS}0-9]+|acq-(?:lr|rl|ap|pa)"
+    r"|(?<!task-)rest\d?(?:_7t)?_(?:lr|rl|ap|pa)|(?<!task-)(?:run|ses|session|scan|rest)[-_]?\d+)"
+    rf"{WORD_END}|(?<=task-rest)\d{WORD_END}",
     re.I,
 )
 _PROCESSING = (
     "task seg atlas desc feature setting space stat rec proc res echo part meas fwhm smooth variant"
 )
 _VARIANT = re.compile(
-    rf"(?<![a-z0-9])((?:{_PROCESSING.replace(' ', '|')})-|(?<=_)rois_(?!sub|\d))([a-z0-9+]+)", re.I
+    rf"{WORD_START}((?:{_PROCESSING.replace(' ', '|')})-|(?<=_)rois_(?!sub|\d))([{LETTERS}0-9+]+)",
+    re.I,
 )
 
 
@@ -153,9 +156,10 @@ def _expand(item: Path) -> list[Path]:
 
 
 def has_word(name: str, pattern: str) -> bool:
+    name, pattern = (unicodedata.normalize("NFC", text) for text in (name, pattern))
     if re.search(r"[*?\[]", pattern):
         return fnmatch.fnmatch(name.lower(), f"*{pattern.lower()}*")
-    word = "[a-z0-9+]"
+    word = f"[{LETTERS}0-9+]"
     before = f"(?<!{word})" if pattern[:1].isalnum() else ""
     after = f"(?!{word})" if pattern[-1:].isalnum() else ""
     return re.search(before + re.escape(pattern) + after, name, re.I) is not None
@@ -201,7 +205,7 @@ def check_one_variant(names: Sequence[str], allowed: Sequence[str] = ()) -> None
 
 def entities(name: str) -> dict[str, str]:
     """The key-value pairs of a BIDS name, in lower case."""
-    return dict(re.findall(r"(?<![a-z0-9])([a-z]+)-([a-z0-9+]+)", name.lower()))
+    return dict(re.findall(rf"{WORD_START}([a-z]+)-([{LETTERS}0-9+]+)", name.lower()))
 
 
 def warn_of_acquisitions(names: Mapping[str, Sequence[str]], by_session: bool) -> None:
