@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Normalize
 
 from ..results.answers import is_exploratory
 from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
 from ..utils.docstrings import fill_doc
-from .source import DIVERGING, Network, as_network, main_rows, opened, strongest, z_scale
+from .source import EDGE_COLOURS, Network, as_network, main_rows, opened, strongest, z_scale
 
 if TYPE_CHECKING:
     from nilearn.plotting.displays import OrthoProjector
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 
 BRAIN_SIZE = (9, 3.9)  # inches
 BRAIN_AREA = (0.01, 0.17, 0.98, 0.74)  # of the figure: left, bottom, width and height
-# A white edge could not be seen, so the scale's pale middle is left out.
-_EDGE_COLOURS = ListedColormap(
-    plt.get_cmap(DIVERGING)([(1 + np.sign(x) * max(abs(x), 0.3)) / 2 for x in np.r_[-1:1:256j]])
-)
 
 
 def _coordinates(network: Network) -> Array:
@@ -72,13 +68,13 @@ def draw_network(display: Any, shown: Network, n_edges: int | None = 40) -> None
             _coordinates(shown)[linked],
             node_color="#444444",
             node_size=7,
-            edge_cmap=_EDGE_COLOURS,
+            edge_cmap=EDGE_COLOURS,
             edge_vmin=-limit,
             edge_vmax=limit,
             edge_kwargs={"linewidth": 1.8},
             colorbar=False,
         )
-        scale = ScalarMappable(Normalize(-limit, limit), _EDGE_COLOURS)
+        scale = ScalarMappable(Normalize(-limit, limit), EDGE_COLOURS)
         _add_scale(display, scale, shown.legend).set_xlim(-limit * shown.is_signed, limit)
     display.frame_axes.figure.suptitle(title, fontsize=_size_to_fit(title, 13))
 
@@ -158,7 +154,7 @@ def view_connectome(
     return plotting.view_connectome(
         matrix,
         _coordinates(shown),
-        edge_cmap=_EDGE_COLOURS,
+        edge_cmap=EDGE_COLOURS,
         node_color="gray",
         title=title,
         title_fontsize=12,

@@ -13,7 +13,7 @@ from ..utils.checks import Array
 from ..utils.docstrings import fill_doc
 from .source import (
     COLOURS,
-    DIVERGING,
+    EDGE_COLOURS,
     as_network,
     network_name,
     new_figure,
@@ -50,7 +50,7 @@ def plot_connectogram(source: Any, network: Any = None, *, n_edges: int | None =
     lines = LineCollection(
         list(_chords(points[first], points[second])),
         array=matrix[first, second],
-        cmap=DIVERGING,
+        cmap=EDGE_COLOURS,
         norm=Normalize(-limit, limit),
         linewidths=1.6 if len(first) < 60 else 0.7,
     )

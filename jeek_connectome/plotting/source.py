@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from sklearn.utils.validation import check_is_fitted
 
@@ -28,6 +28,10 @@ from ..utils.wording import count
 # Okabe and Ito's palette, and a diverging map, both legible with red-green colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DIVERGING = "RdBu_r"
+# A white edge could not be seen, so the scale's pale middle is left out.
+EDGE_COLOURS = ListedColormap(
+    plt.get_cmap(DIVERGING)([(1 + np.sign(x) * max(abs(x), 0.3)) / 2 for x in np.r_[-1:1:256j]])
+)
 
 
 class Network(NamedTuple):

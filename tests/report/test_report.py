@@ -62,6 +62,11 @@ def test_the_weakest_edge_on_the_brain_can_be_seen(atlas):
     assert np.count_nonzero(red > blue) == 2 * np.count_nonzero(red < blue)
 
 
+def test_no_edge_of_a_connectogram_is_white(results):
+    lines = plotting.plot_connectogram(results).axes[0].collections[0]
+    assert lines.to_rgba(np.array([-1e-9, 1e-9]))[:, 1].max() < 0.85
+
+
 def test_a_comparison_says_what_can_be_drawn(cohort):
     comparison = compare_groups(cohort.series, cohort.groups, n_permutations=9)
     with pytest.raises(ValueError, match="Draw what run_study returns"):
