@@ -321,7 +321,10 @@ def test_a_letter_beside_an_accent_is_no_side(name, side):
     assert hemisphere(name) == side
 
 
-def test_a_region_without_a_name_gets_a_warning(atlas_table, tmp_path):
+def test_a_region_without_a_name_gets_a_warning(atlas_table, image, tmp_path):
+    (tmp_path / "labels.csv").write_text("index,name\n2,a\n7,NA\n30,c\n")
+    with pytest.warns(UserWarning, match="no name for region 2,"):
+        load_atlas(image, tmp_path / "labels.csv")
     names = ["NA", *atlas_table["name"][1:]]
     atlas_table.assign(name=names).to_csv(tmp_path / "atlas.csv", index=False)
     with pytest.warns(UserWarning, match="no name for region 1,"):

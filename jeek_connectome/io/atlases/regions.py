@@ -168,7 +168,13 @@ def atlas_from_columns(columns: Columns, name: str, **extra: Any) -> Atlas:
     """Fill in names and anatomical labels where the table gives none."""
     columns = without_background(columns).copy()
     n_regions = count_rows(columns)
-    if not any(columns.get("names", ())):
+    names = columns.get("names", [])
+    if any(names) and (unnamed := [i for i, region in enumerate(names, 1) if not region]):
+        notify(
+            f"Atlas {name!r} has no name for region {listing(unnamed)}, counted from 1. A cell "
+            "such as NA is read as empty, so spell such a name out."
+        )
+    if not any(names):
         numbers = columns.get("codes", range(1, n_regions + 1))
         labels = columns.get("labels", [""] * n_regions)
         columns["names"] = [f"{a or 'Region'} {n}" for a, n in zip(labels, numbers, strict=True)]
@@ -194,12 +200,7 @@ def atlas_from_table(columns: Columns, name: str) -> Atlas:
             "are taken to follow the index; if they follow the rows, remove that column."
         )
         columns = take_rows(columns, np.argsort(codes))
-    atlas, names = atlas_from_columns(columns, name), without_background(columns).get("names", [])
-    if any(names) and (unnamed := [i for i, region in enumerate(names, 1) if not region]):
-        notify(
-            f"Atlas {name!r} has no name for region {listing(unnamed)}, counted from 1. A cell "
-            "such as NA is read as empty, so spell such a name out."
-        )
+    atlas = atlas_from_columns(columns, name)
     if atlas.coords is not None and atlas.coords.min() >= 0 and atlas.coords.min(axis=0).max() > 0:
         notify(
             f"No coordinate of atlas {name!r} is negative, so they look like voxels, not "
