@@ -129,7 +129,7 @@ def test_shared_subjects_are_refused_by_name(cohorts, first, source, tmp_path):
     earlier = earlier or export_earlier(first, tmp_path / "study.npz")
     assert run_study(new, earlier=earlier, **QUICK).summary["earlier"]["overlap_check"]
     mixed = replace(new, series=[*new.series[:4], 5 + 3 * old.series[77], *new.series[5:]])
-    with pytest.raises(ValueError, match=r"1 scans are in the earlier study too.*sub-005"):
+    with pytest.raises(ValueError, match=r"1 scan is in the earlier study too.*sub-005"):
         run_study(mixed, earlier=earlier, **QUICK)
     with pytest.raises(ValueError, match="earlier study too"):
         DifferentialNetworkClassifier(new.atlas, knowledge=load_earlier(earlier)).fit(

@@ -10,6 +10,7 @@ from ..knowledge import Earlier, KnownScans
 from ..utils.checks import Array, listing
 from ..utils.edges import edge_positions
 from ..utils.notices import notify
+from ..utils.wording import count
 
 _FEWEST_VALUES = 3
 
@@ -24,8 +25,8 @@ def refuse_overlap(earlier: Earlier, connectomes: Connectomes) -> str:
         names = earlier.scans.get("ids")
         pairs = [ids[i] if names is None else f"{ids[i]} (there {names[j]})" for i, j in shared]
         raise ValueError(
-            f"{len(pairs)} scans are in the earlier study too, which voids every use of it: "
-            f"{listing(pairs, 50)}. Leave them out, as with `where`."
+            f"{count(len(pairs), 'scan is', 'scans are')} in the earlier study too, which voids "
+            f"every use of it: {listing(pairs, 50)}. Leave them out, as with `where`."
         )
     if not means:
         theirs = set(
