@@ -20,7 +20,6 @@ from ..parallel.tasks import batches, parallel_map
 from ..settings import VALUES, InferenceSettings
 from ..utils.checks import Array
 from .bootstrap import WildBootstrap
-from .counting import Exceedances
 from .effects import EffectSizes
 from .pooled import PooledStatistic
 from .statistics import BlockStatistics, RobustStatistic
@@ -196,20 +195,20 @@ def draw_null(workload: Workload, tasks: list[Task], observed: Observed) -> Null
     largest, of_sets = np.full(n_draws, -np.inf), np.zeros((n_draws, workload.sets.shape[1]))
     (edge_counts, pooled_counts), passed = np.zeros((2, len(floors)), dtype=np.int64), []
     progress = f"Testing {tests.kind}" if tests.verbose else None
-    parts = parallel_map(
-        _draw, (workload, floors, Exceedances(floors)), tasks, tests.n_jobs, progress
-    )
+    order = np.argsort(floors)
+    parts = parallel_map(_draw, (workload, floors, floors[order]), tasks, tests.n_jobs, progress)
     for task, (used, part) in zip(tasks, parts, strict=True):
         np.maximum(largest, part.largest, out=largest)
         of_sets[:, used] += part.of_sets
         passed.append(part.suprathreshold)
         edge_counts[task.edges] = part.edge_counts
-        pooled_counts += part.pooled_counts
+        pooled_counts[order] += part.pooled_counts
     return Null(largest, of_sets, _joined(passed), edge_counts, pooled_counts)
 
 
-def _draw(shared: tuple[Workload, Array, Exceedances], task: Task) -> tuple[Array, Null]:
-    workload, floors, exceedances = shared
+def _draw(shared: tuple[Workload, Array, Array], task: Task) -> tuple[Array, Null]:
+    """The sets that the task adds to, and its null, whose pooled counts follow `sorted_floors`."""
+    workload, floors, sorted_floors = shared
     contrasts, (used, members) = workload.contrasts(task), workload.sets_of(task)
     statistic, side = workload.statistic(task, contrasts), workload.tests.side
     n_draws = len(workload.draws)
@@ -232,7 +231,7 @@ def _draw(shared: tuple[Workload, Array, Exceedances], task: Task) -> tuple[Arra
         np.maximum(largest, chi2.max(axis=0), out=largest)
         passed.append(_suprathreshold(chi2, block.is_positive, edges, threshold))
         edge_counts.append((chi2 >= floors[edges, None]).sum(axis=1, dtype=np.int32))
-        pooled_counts += exceedances.count(chi2)
+        pooled_counts += chi2.size - np.sort(chi2, axis=None).searchsorted(sorted_floors)
     return used, Null(
         largest, null.of_sets(sums), _joined(passed), np.concatenate(edge_counts), pooled_counts
     )

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import networkx
 import numpy as np
 import pandas as pd
@@ -87,6 +89,15 @@ def test_false_positive_rates_with_a_confounded_site(atlas):
     unadjusted, *adjusted = np.sum(rejections, axis=0)
     assert unadjusted > 15
     assert max(adjusted) <= stats.binom.ppf(0.999, 50, 0.05)
+
+
+def test_the_pooled_p_is_the_share_of_all_edges_t_in_every_split(atlas):
+    cohort, _ = make_cohort(6, atlas=atlas, n_planted=4, effect=0.3, random_state=0)
+    options = {"kind": "correlation", "n_permutations": 4999, "variances": "pooled"}
+    edges, z = compare_groups(cohort.series, cohort.groups, **options).edges, fisher_z(cohort)
+    splits = [np.isin(range(12), chosen) for chosen in combinations(range(12), 6)]
+    null = np.abs([stats.ttest_ind(z[split], z[~split]).statistic for split in splits])
+    assert_allclose(edges["p_pooled"], [(null >= abs(t)).mean() for t in edges["t"]], atol=0.005)
 
 
 def test_permutations_keep_sites_and_families():

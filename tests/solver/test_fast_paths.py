@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jeek_connectome.connectomes.arrays import EdgeValues
 from jeek_connectome.connectomes.measures import fisher_z
-from jeek_connectome.inference.counting import Exceedances
 from jeek_connectome.inference.statistics import f_to_chi2
 from jeek_connectome.parallel.threads import new_array
 from jeek_connectome.prediction.candidates import _largest
@@ -64,21 +63,6 @@ def test_products_in_tiles_equal_numpys(n_vectors):
             weights = rng.normal(size=(n_vectors, len(rows))).astype(dtype)
             assert_allclose(values.times(vectors), plain @ vectors, atol=tolerance)
             assert_allclose(values.combine(weights), weights @ plain, atol=tolerance)
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("scale", [0, 1e-30, 1, 1e12])
-def test_exceedances_are_counted_as_a_sort_counts_them(dtype, scale):
-    rng = np.random.default_rng(3)
-    crowded = 2 + 1e-6 * rng.integers(40, size=200)
-    levels = (scale * np.r_[rng.chisquare(1, 3000), crowded, 0, 0, 1e-12, -1, -2]).astype(dtype)
-    near = [np.nextafter(levels, dtype(side)) for side in (0, np.inf)]
-    values = np.r_[levels, *near, scale * rng.chisquare(1, 9000), 1e30, np.inf, -0.0, -9].astype(
-        dtype
-    )
-    assert_array_equal(
-        Exceedances(levels).count(values), len(values) - np.searchsorted(np.sort(values), levels)
-    )
 
 
 @pytest.mark.parametrize("n_regions", [2, 30, 600])
