@@ -22,6 +22,8 @@ from .source import (
     text,
 )
 
+_MOST_NAMES = 90  # that fit around the connectogram
+
 
 @fill_doc
 def plot_connectogram(source: Any, network: Any = None, *, n_edges: int | None = 300) -> Figure:
@@ -66,15 +68,28 @@ def plot_connectogram(source: Any, network: Any = None, *, n_edges: int | None =
     if len(names) > 1:
         for block, name in enumerate(names):
             _label_outwards(axis, angles[order][blocks == block].mean(), network_name(name))
-    elif len(atlas) <= 60:
-        for angle, name in zip(angles, atlas.names, strict=True):
-            _label_outwards(axis, angle, text(name, 18))
+    else:
+        for region in _with_room_for_a_name(np.abs(matrix).sum(axis=0)):
+            _label_outwards(axis, angles[region], text(atlas.names[region], 18))
     axis.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     axis.set_axis_off()
     figure.colorbar(lines, orientation="horizontal", shrink=0.5, pad=0, aspect=30).set_label(
         shown.legend, fontsize=9
     )
     return figure
+
+
+def _with_room_for_a_name(strengths: Array) -> list[int]:
+    """All regions if they are few; else those with edges, of which the strongest go first."""
+    n_regions = len(strengths)
+    if n_regions <= _MOST_NAMES:
+        return list(range(n_regions))
+    named: list[int] = []
+    for region in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]:
+        steps = np.abs(region - np.array(named))
+        if (np.minimum(steps, n_regions - steps) >= n_regions / _MOST_NAMES).all():
+            named.append(int(region))
+    return named
 
 
 def _chords(starts: Array, ends: Array) -> Array:

@@ -67,6 +67,16 @@ def test_no_edge_of_a_connectogram_is_white(results):
     assert lines.to_rgba(np.array([-1e-9, 1e-9]))[:, 1].max() < 0.85
 
 
+def test_a_crowded_connectogram_names_the_ends_of_its_edges(monkeypatch):
+    atlas = load_atlas(pd.DataFrame({"name": [f"r{i}" for i in range(200)]}))
+    matrix = np.zeros((200, 200))
+    matrix[0, 50], matrix[199, 120] = 2, -1  # the first and the last region are neighbours
+    shown = Network(atlas, matrix + matrix.T, "Edges", "t")
+    monkeypatch.setattr("jeek_connectome.plotting.findings.as_network", lambda *_: shown)
+    names = {label.get_text() for label in plotting.plot_connectogram(None).axes[0].texts}
+    assert names == {"r0", "r50", "r120"}
+
+
 def test_a_comparison_says_what_can_be_drawn(cohort):
     comparison = compare_groups(cohort.series, cohort.groups, n_permutations=9)
     with pytest.raises(ValueError, match="Draw what run_study returns"):
