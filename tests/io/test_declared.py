@@ -1,5 +1,7 @@
 """What the user says of files, visits, sheets and codes; and what is not guessed without it."""
 
+from unicodedata import normalize
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,14 @@ def test_listed_files_have_any_name(files):
     assert list(marks(cohort).values()) == [0, 1, 2, 3, 29, 6]
     assert cohort.not_found == ["sub-07", "sub-08"]
     assert cohort.scans["file"].tolist()[3:5] == ["sub-01_motion.TSV", "r1.txt; r2.txt"]
+
+
+@pytest.mark.parametrize(("on_disk", "in_table"), [("NFC", "NFD"), ("NFD", "NFC")])
+def test_listed_files_are_found_however_their_accents_are_coded(files, on_disk, in_table):
+    names = ["données/Müller.txt", "données/Muller.txt", "Möller.txt"]
+    folder = files(*(normalize(on_disk, name) for name in names))
+    table = pd.DataFrame({"subject": list("abc"), "path": [normalize(in_table, n) for n in names]})
+    assert marks(load_cohort(folder, table, files="path")) == {"a": 0, "b": 1, "c": 2}
 
 
 def test_listed_rows_of_one_person_are_scans(files):

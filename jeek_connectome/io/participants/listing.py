@@ -4,6 +4,7 @@ import errno
 import glob
 import os
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -68,19 +69,30 @@ def _contents(folder: Path) -> dict[str, list[Path]]:
     """The files under their names in lower case and, if their format is ours, their stems."""
     names = defaultdict(list)
     for path in sorted(filter(Path.is_file, folder.glob("*"))):
-        names[path.name.casefold()].append(path)
+        names[_folded(path.name)].append(path)
         if suffix(path) in (*SERIES_SUFFIXES, ".nii"):
-            names[stem(path).casefold()].append(path)
+            names[_folded(stem(path))].append(path)
     return names
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _on_disk(base: Path, name: str) -> Path:
+    """A folder's accent may be part of its letter or, as macOS writes it, a mark of its own."""
+    spellings = [name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))]
+    paths = [Path(os.path.normpath(base / each.replace("\\", "/"))) for each in spellings]
+    return next((path for path in paths if path.parent.is_dir()), paths[0])
 
 
 def _located(
     name: str, bases: Sequence[Path], contents: Callable[[Path], dict[str, list[Path]]]
 ) -> Path | None:
-    paths = dict.fromkeys(Path(os.path.normpath(base / name.replace("\\", "/"))) for base in bases)
     try:
+        paths = dict.fromkeys(_on_disk(base, name) for base in bases)
         found = [path for path in paths if path.is_file()]
-        found = found or [f for p in paths for f in contents(p.parent).get(p.name.casefold(), [])]
+        found = found or [f for p in paths for f in contents(p.parent).get(_folded(p.name), [])]
     except OSError as error:
         if error.errno != errno.ENAMETOOLONG:  # as a list of runs may be
             raise
