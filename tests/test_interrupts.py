@@ -1,15 +1,19 @@
 """The command stops cleanly, wherever a signal lands."""
 
+import signal
 import subprocess
 import sys
 
 import pytest
 
+from jeek_connectome.cli import demo
+
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no interval timer")
 PROGRAM = """
-import contextlib, os, shutil, signal, sys, time, weakref
+import atexit, contextlib, os, shutil, signal, sys, time, weakref
 from jeek_connectome.cli import commands, main
-from jeek_connectome.utils.storage import temporary_folder
+from jeek_connectome.results.folder import write_folder
+from jeek_connectome.utils.storage import default_cache, temporary_folder
 
 class Owner:
     pass
@@ -30,6 +34,16 @@ def as_a_class_is_made():
 def as_a_store_is_removed(remove=shutil.rmtree):
     shutil.rmtree = lambda *a, **k: (cancel(), remove(*a, **k))
     temporary_folder(Owner())
+
+def again_at_the_exit():
+    atexit.register(cancel)
+    cancel()
+
+def as_the_results_are_tidied(remove=shutil.rmtree):
+    def write(stage):
+        shutil.rmtree = lambda *a, **k: (cancel(), remove(*a, **k))
+        return dict(format_version=1)
+    write_folder(default_cache() / "out", False, write)
 
 def execute(args):
     try:
@@ -60,6 +74,8 @@ def run(where, name, seconds=30, on_ctrl_c="default_int_handler"):
         ("under_a_bare_except", "SIGINT"),
         ("as_a_class_is_made", "SIGTERM"),
         ("as_a_store_is_removed", "SIGTERM"),
+        ("as_the_results_are_tidied", "SIGINT"),
+        ("again_at_the_exit", "SIGTERM"),
     ],
 )
 def test_no_interrupt_is_lost_or_cuts_the_cleanup_short(where, name, tmp_path, monkeypatch):
@@ -67,9 +83,26 @@ def test_no_interrupt_is_lost_or_cuts_the_cleanup_short(where, name, tmp_path, m
     assert run(where, name) == (
         130,
         "cleaned up\n",
-        "Interrupted. Earlier results are untouched.\n",
+        "Interrupted. Results are written whole or not at all.\n",
     )
-    assert not list(tmp_path.glob("*/store-*"))
+    assert not [*tmp_path.glob("*/store-*"), *tmp_path.glob("*/out/.jeek-*")]
+
+
+def test_the_demos_files_are_whole_after_an_interrupt(tmp_path, monkeypatch):
+    demo.write_demo(tmp_path / "whole", 4)
+    write = demo._write
+    monkeypatch.setattr(demo, "_write", lambda *a: (signal.raise_signal(signal.SIGTERM), write(*a)))
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            demo.write_demo(tmp_path / "stopped", 4)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    whole, stopped = (
+        sorted(path.read_bytes() for path in tmp_path.glob(f"{name}/**/*.tsv"))
+        for name in ("whole", "stopped")
+    )
+    assert stopped == whole != []
 
 
 def test_a_background_job_still_ignores_ctrl_c():

@@ -50,6 +50,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {with_flags(str(error)) or 'Out of memory.'}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("Interrupted. Earlier results are untouched.", file=sys.stderr)
+        print("Interrupted. Results are written whole or not at all.", file=sys.stderr)
         return 130
     return 0

@@ -11,9 +11,11 @@ import pandas as pd
 from ..io.cohort import Cohort
 from ..simulation import make_cohort
 from ..utils.checks import Array
+from ..utils.interrupts import uninterrupted
 from ..utils.storage import writing
 
 
+@uninterrupted()  # a series that was cut short would pass for a shorter scan
 def write_demo(folder: Path, size: int = 40) -> Cohort:
     """Write a cohort of `size` per group, a new one half as large, and a trial; return the first.
 

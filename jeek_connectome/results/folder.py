@@ -17,6 +17,7 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 
 from ..utils.checks import listing
+from ..utils.interrupts import uninterrupted
 from ..utils.storage import writing
 
 SUMMARY = "summary.json"
@@ -148,6 +149,7 @@ def _move(names: list[str], source: Path, target: Path) -> None:
             (source / name).replace(target / name)
 
 
+@uninterrupted()
 def _clean_up(folder: Path) -> None:
     """Undo an unfinished swap, and remove the hidden folders."""
     stage, earlier = folder / _STAGE, folder / _EARLIER

@@ -1,5 +1,6 @@
 """Stop at Ctrl-C or SIGTERM, wherever the signal lands."""
 
+import atexit
 import signal
 import sys
 import threading
@@ -48,6 +49,9 @@ def interruptible() -> Iterator[None]:
         finally:
             if _HAS_TIMER:
                 signal.setitimer(signal.ITIMER_REAL, 0)
+            # Once the program exits, a signal could only keep its temporary files from going.
+            for number in _SIGNALS:
+                atexit.register(signal.signal, number, signal.SIG_IGN)
 
 
 @contextmanager
