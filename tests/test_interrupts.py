@@ -35,6 +35,12 @@ def as_a_store_is_removed(remove=shutil.rmtree):
     shutil.rmtree = lambda *a, **k: (cancel(), remove(*a, **k))
     temporary_folder(Owner())
 
+def before_a_slow_removal(remove=shutil.rmtree):
+    shutil.rmtree = lambda *a, **k: (time.sleep(0.2), remove(*a, **k))
+    temporary_folder(owner := Owner())
+    in_a_finalizer()
+    del owner
+
 def again_at_the_exit():
     atexit.register(cancel)
     cancel()
@@ -74,6 +80,7 @@ def run(where, name, seconds=30, on_ctrl_c="default_int_handler"):
         ("under_a_bare_except", "SIGINT"),
         ("as_a_class_is_made", "SIGTERM"),
         ("as_a_store_is_removed", "SIGTERM"),
+        ("before_a_slow_removal", "SIGTERM"),
         ("as_the_results_are_tidied", "SIGINT"),
         ("again_at_the_exit", "SIGTERM"),
     ],

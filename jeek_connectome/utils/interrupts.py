@@ -18,23 +18,23 @@ def interruptible() -> Iterator[None]:
     """Turn either signal into a KeyboardInterrupt that leaves this block, so that cleanup runs.
 
     Python raises it in whatever code is running. A finalizer or a bare `except` drops it there, so
-    a timer raises it again. An import can turn it into another error, which is turned back.
+    a timer sends the signal again. An import can turn it into another error, which is undone.
     """
-    is_interrupted, show_unraisable = False, sys.unraisablehook
+    received: list[int] = []
+    show_unraisable = sys.unraisablehook
 
-    def interrupt(*_: Any) -> None:
-        nonlocal is_interrupted
-        is_interrupted = True
+    def interrupt(number: int, _: Any) -> None:
+        received.append(number)
         if _HAS_TIMER:
             signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
         raise KeyboardInterrupt
 
     def repeat(*_: Any) -> None:
         if sys.exception() is None:  # or this would cut the cleanup short
-            raise KeyboardInterrupt
+            signal.raise_signal(received[0])
 
     def show_unless_interrupted(unraisable: Any) -> None:
-        if not is_interrupted:
+        if not received:
             show_unraisable(unraisable)
 
     # An object that was left half made can fail in its finalizer as late as the program's end.
@@ -43,7 +43,7 @@ def interruptible() -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            if is_interrupted:
+            if received:
                 raise KeyboardInterrupt from error
             raise
         finally:
