@@ -10,7 +10,7 @@ from jeek_connectome.cli import demo
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no interval timer")
 PROGRAM = """
-import atexit, contextlib, os, shutil, signal, sys, time, weakref
+import atexit, contextlib, shutil, signal, sys, time, weakref
 from jeek_connectome.cli import commands, main
 from jeek_connectome.results.folder import write_folder
 from jeek_connectome.utils.storage import default_cache, temporary_folder

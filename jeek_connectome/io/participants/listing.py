@@ -81,7 +81,8 @@ def _folded(name: str) -> str:
 
 def _on_disk(base: Path, name: str) -> Path:
     """A folder's accent may be part of its letter or, as macOS writes it, a mark of its own."""
-    spellings = [name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))]
+    recoded = (unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+    spellings = dict.fromkeys([name, *recoded])
     paths = [Path(os.path.normpath(base / each.replace("\\", "/"))) for each in spellings]
     return next((path for path in paths if path.parent.is_dir()), paths[0])
 

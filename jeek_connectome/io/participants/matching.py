@@ -22,7 +22,8 @@ ID_HEADING = re.compile(
     r"(?<![a-z])(?i:p?ids?|eid|rid|guid|sub|subj|sid|code|name|nr|no|scan|file)(?![a-z])"
     r"|(?i:subj|participant|patient|person|proband|filename|identifier|subid|scanid)|(?<=[a-z])(Id|ID)"
 )
-BIDS_SUBJECT = re.compile(rf"{WORD_START}sub-[{LETTERS}0-9]+", re.I)
+_BIDS_PREFIX = re.compile(rf"{WORD_START}sub-", re.I)
+BIDS_SUBJECT = re.compile(rf"{_BIDS_PREFIX.pattern}[{LETTERS}0-9]+", re.I)
 _PREFIXES = ("sub", "subj", "subject")
 
 
@@ -57,7 +58,7 @@ def _lookup(cells: Iterable[str], shift: int = 0) -> dict[Key, set[Key]]:
 def _candidates(name: str) -> dict[Key, int]:
     """The runs of whole words in a file's name that could be an id, with their strength."""
     found: dict[Key, int] = {}
-    is_bids = re.search(rf"{WORD_START}sub-", name, re.I) is not None
+    is_bids = _BIDS_PREFIX.search(name) is not None
     for part in without_repeats(name).split("/"):
         words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", part))
         for start, word in enumerate(words):
@@ -197,7 +198,7 @@ def _check_positions(
     files: dict[Path, str], cells: pd.Series, matches: dict[Path, list[Key]], is_given: bool
 ) -> None:
     """Files that are numbered 1 to N may count the subjects, and not name them, as CONN's do."""
-    if any(re.search(rf"{WORD_START}sub-", files[path], re.I) for path in matches):
+    if any(_BIDS_PREFIX.search(files[path]) for path in matches):
         return
     template = re.sub(r"\d+", "0", files[next(iter(matches))])
     alike = [name for name in files.values() if re.sub(r"\d+", "0", name) == template]
