@@ -76,6 +76,7 @@ def run(where, name, seconds=30, on_ctrl_c="default_int_handler"):
     ("where", "name"),
     [
         ("cancel", "SIGINT"),
+        ("cancel", "SIGALRM"),
         ("in_a_finalizer", "SIGTERM"),
         ("under_a_bare_except", "SIGINT"),
         ("as_a_class_is_made", "SIGTERM"),

@@ -31,7 +31,7 @@ def interruptible() -> Iterator[None]:
 
     def repeat(*_: Any) -> None:
         if sys.exception() is None:  # or this would cut the cleanup short
-            signal.raise_signal(received[0])
+            signal.raise_signal(received[0] if received else signal.SIGTERM)  # or another's alarm
 
     def show_unless_interrupted(unraisable: Any) -> None:
         if not received:
