@@ -22,6 +22,7 @@ from .interrupts import uninterrupted
 WORK_PREFIX = "jeek-work-"  # of the folders in a work_dir, which are never taken for data
 # NumPy parses a file's header as Python, which Python 3.11 can fail at in two threads at once.
 PARSING_NPY = threading.Lock()
+_temporary_folders: set[Path] = set()
 
 
 @contextmanager
@@ -108,13 +109,21 @@ def temporary_folder(owner: Any) -> Path:
         folder = tempfile.mkdtemp(prefix="store-", dir=default_cache())
     except OSError:
         folder = tempfile.mkdtemp(prefix="jeek-store-")
-    weakref.finalize(owner, _remove, folder)
-    return Path(folder)
+    path = Path(folder).absolute()
+    _temporary_folders.add(path)
+    weakref.finalize(owner, _remove, path)
+    return path
+
+
+def is_temporary(path: Path) -> bool:
+    """Whether it lies in a `temporary_folder`, where no later run could find it."""
+    return not _temporary_folders.isdisjoint(path.absolute().parents)
 
 
 @uninterrupted()
-def _remove(folder: str) -> None:
+def _remove(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
+    _temporary_folders.discard(folder)
 
 
 def fingerprint(values: Array) -> str:

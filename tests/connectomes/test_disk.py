@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jeek_connectome import Connectomes, load_results, run_study
+from jeek_connectome import Connectomes, load_cohort, load_results, run_study
 from jeek_connectome.cli import main
 from jeek_connectome.connectomes import store
 from jeek_connectome.io.series import runs
+from jeek_connectome.utils.storage import temporary_folder
 
 
 @pytest.fixture
@@ -97,6 +98,15 @@ def test_a_work_dir_spares_what_is_unchanged(on_disk, cohort, tmp_path, calls, n
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert (run() != first).mean() > 0.5
     assert (calls[".txt"], calls["subject_covariance"]) == (1, 1)
+
+
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_arrays_are_remembered_only_for_a_later_run(on_disk, tmp_path, calls, is_kept):
+    folder = tmp_path / "work" if is_kept else temporary_folder(calls)
+    for _ in range(2):
+        load_cohort(tmp_path / "series", lazy=True, work_dir=folder, atlas=tmp_path / "atlas.csv")
+    assert len(list(folder.rglob("*.json"))) == 40 * is_kept
+    assert calls[".npy"] == (40 if is_kept else 80)
 
 
 def test_an_interrupted_run_goes_on(cohort, tmp_path, monkeypatch, calls):

@@ -12,7 +12,15 @@ import pandas as pd
 from ...parallel.tasks import batches, dask_client, parallel_map
 from ...utils.checks import Array
 from ...utils.signals import MIN_TIME_POINTS, centre, is_connectivity_matrix
-from ...utils.storage import digest, fingerprint, mapped_array, reading, replacing, stamp
+from ...utils.storage import (
+    digest,
+    fingerprint,
+    is_temporary,
+    mapped_array,
+    reading,
+    replacing,
+    stamp,
+)
 from ..files import suffix
 from .discovery import MATRICES_HINT, is_image
 from .formats import Format, read_grid
@@ -48,6 +56,8 @@ def inspect_files(
     # Images are large, so one machine reads one at a time.
     size, n_jobs = (16, n_jobs) if extractor is None else (1, n_jobs if dask_client() else 1)
     tasks = [paths[batch] for batch in batches(len(paths), size)]
+    if work_dir and is_temporary(work_dir) and all(suffix(path) == ".npy" for path in paths):
+        work_dir = None  # there is nothing to parse, and no later run to remember them for
     results = parallel_map(
         _inspect_batch, (extractor, form, keep, work_dir), tasks, n_jobs, progress
     )
