@@ -55,8 +55,8 @@ class EdgeValues:
         for batch in batches(len(self), self._block_rows):
             yield batch, self.take(batch).read()
 
-    def by_edges(self, edges: Array | None = None) -> Iterator[tuple[Any, Array]]:
-        size = int(np.clip(2**23 // len(self), 64, 2048))
+    def by_edges(self, edges: Array | None = None, most: int = 2048) -> Iterator[tuple[Any, Array]]:
+        size = int(np.clip(2**23 // len(self), 64, most))
         for batch in batches(self.n_edges if edges is None else len(edges), size):
             columns = batch if edges is None else edges[batch]
             yield columns, self.read(columns)

@@ -11,7 +11,7 @@ from .scope import Scope
 
 def centred_values(scope: Scope, edges: Array) -> Iterator[tuple[Array, Array]]:
     """Blocks of edges, and the scans' values on them about their mean; zero where missing."""
-    for columns, block in scope.values.by_edges(edges):
+    for columns, block in scope.values.by_edges(edges, most=256):  # so few stay in the cache
         values = scope.measure.as_tested(block.astype(float))
         is_known = fill_missing(np.ones(values.shape, bool), scope.has_region, False, columns)
         fill_missing(values, scope.has_region, 0, columns)

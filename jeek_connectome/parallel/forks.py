@@ -115,9 +115,11 @@ def _worker(tasks: Sequence[Callable[[], Any]]) -> Iterator[socket.socket]:
             process.start()
         try:
             yield ours
-        finally:
+        except BaseException:  # it may be writing files that are about to be removed
             process.kill()
             process.join()
+            raise
+        process.kill()  # it is idle, so nothing need wait while it frees its memory
 
 
 def _serve(tasks: Sequence[Callable[[], Any]], channel: socket.socket) -> None:
