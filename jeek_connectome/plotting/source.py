@@ -17,7 +17,13 @@ from ..atlas import Atlas
 from ..estimators.connectivity import JointKnowledgeConnectivity
 from ..inference.comparison import Comparison
 from ..results.answers import is_exploratory
-from ..results.results import Results, connection_table, findings_matrix, load_results
+from ..results.results import (
+    Results,
+    components_matrix,
+    connection_table,
+    findings_matrix,
+    load_results,
+)
 from ..results.summary import connection_tests
 from ..results.terms import connection_name, has_sign, sign_words
 from ..utils.checks import Array
@@ -32,6 +38,7 @@ DIVERGING = "RdBu_r"
 EDGE_COLOURS = ListedColormap(
     plt.get_cmap(DIVERGING)([(1 + np.sign(x) * max(abs(x), 0.3)) / 2 for x in np.r_[-1:1:256j]])
 )
+COMPONENTS = "_components"  # after a kind of connection, this names its components that passed
 
 
 class Network(NamedTuple):
@@ -88,7 +95,7 @@ def as_network(source: Any, network: Any) -> Network:
     if isinstance(source, Results):
         network = "total" if network is None and source.connectivity is None else network
         is_name = isinstance(network, str) and network not in source.summary["groups"]
-        if is_name and network in source.summary["connections"]:
+        if is_name and network.removesuffix(COMPONENTS) in source.summary["connections"]:
             return _findings(source, network)
         if is_name and network.startswith("pattern"):
             return _pattern(source, network)
@@ -125,17 +132,22 @@ def as_network(source: Any, network: Any) -> Network:
     return result
 
 
-def _findings(results: Results, connection: str) -> Network:
+def _findings(results: Results, network: str) -> Network:
+    connection = network.removesuffix(COMPONENTS)
     tests, legend = connection_tests(results.summary)[connection], "F across the contrasts"
     if has_sign(tests["variables"]):
         up, down = sign_words(tests["variables"], text)
         legend = f"t: red is {up}, blue {down}"
-    pairs = main_rows(connection_table(results, connection, "network_pairs"))
-    verb = "differ" if tests["groups"] else "pass"
     name = connection_name(connection, tests).capitalize()
-    title = f"{name} that {verb} at FDR {100 * tests['fdr']:g}%"
+    if network == connection:
+        verb = "differ" if tests["groups"] else "pass"
+        title = f"{name} that {verb} at FDR {100 * tests['fdr']:g}%"
+        matrix = findings_matrix(results, connection)
+        pairs = main_rows(connection_table(results, connection, "network_pairs"))
+    else:
+        title = f"{name} in components that pass"
+        matrix, pairs = components_matrix(results, connection), None
     title += " (exploratory)" * is_exploratory(results.summary)
-    matrix = findings_matrix(results, connection)
     return Network(results.atlas, matrix, title, legend, pairs, has_sign(tests["variables"]))
 
 

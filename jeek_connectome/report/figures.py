@@ -20,7 +20,7 @@ from ..parallel.forks import can_fork
 from ..parallel.tasks import parallel_map
 from ..plotting.brain import draw_network, draw_region_tests
 from ..plotting.graphs import plot_graph_measures
-from ..plotting.source import as_network
+from ..plotting.source import COMPONENTS, as_network
 from ..results.results import Results, findings_matrix
 from ..results.summary import connection_tests
 from ..results.terms import is_about_groups
@@ -96,6 +96,8 @@ def _of_findings(results: Results) -> Iterator[Picture]:
             if "leading_edges" in results.tables:
                 one_row = partial(plotting.plot_distributions, n_edges=3)
                 yield Picture(f"{name}_distributions", one_row, (name,))
+        elif tests.get("n_significant_components"):
+            yield Picture(name + COMPONENTS, draw, (name + COMPONENTS,))
         if name == "total" and "mean: all edges" in results.tables.get("leading_edges", ()):
             yield Picture("mean", plotting.plot_distributions, ("mean",))
         if has_region_tests:

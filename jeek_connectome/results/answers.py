@@ -141,7 +141,8 @@ def _where(summary: Summary) -> Answer:
     detail = f"No edge passes a false discovery rate of {rate}."
     if sets := [found + by for by, t in by_measure.items() if (found := family_wise(t))]:
         detail += f" These pass, each corrected within its own kind: {'; '.join(sets)}."
-        return Answer("Only in sets of edges", detail, True)
+        has_edges = any(each["n_significant_edges"] for each in tests.values())
+        return Answer("Only family-wise" if has_edges else "Only in sets of edges", detail, True)
     if sizes := [size for each in tests.values() if (size := each["detectable_effect"])]:
         detail += (
             f" An edge with an effect size of {max(sizes):.1f} would probably have been found."

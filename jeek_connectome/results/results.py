@@ -22,6 +22,7 @@ from ..evaluation.crossvalidation import prediction_columns
 from ..io.cohort import Cohort, load_cohort
 from ..io.series.discovery import words_that_match
 from ..io.tables import find_column
+from ..settings import SIGNIFICANCE
 from ..utils.checks import Array
 from ..utils.names import region_key
 from ..utils.notices import notify
@@ -317,8 +318,20 @@ def passed_edges(results: Results, connection: str) -> pd.DataFrame:
 
 
 def findings_matrix(results: Results, connection: str) -> Array:
-    """The t of the edges that passed, or their F if more than two groups were compared."""
-    passed, matrix = passed_edges(results, connection), np.zeros((len(results.atlas),) * 2)
-    first, second = passed["index_1"], passed["index_2"]
-    matrix[first, second] = matrix[second, first] = passed["t" if "t" in passed else "f"]
+    return _statistics_matrix(passed_edges(results, connection), len(results.atlas))
+
+
+def components_matrix(results: Results, connection: str) -> Array:
+    """Like `findings_matrix`, of the edges in the components that passed."""
+    edges = connection_table(results, connection, "edges")
+    if "component_p_fwe" not in edges:
+        raise ValueError(f"These results have no test of components of {connection} connections.")
+    passed = edges[edges["component_p_fwe"] <= SIGNIFICANCE]
+    return _statistics_matrix(passed, len(results.atlas))
+
+
+def _statistics_matrix(edges: pd.DataFrame, n_regions: int) -> Array:
+    """These edges' t, or their F if more than two groups were compared."""
+    matrix, first, second = np.zeros((n_regions, n_regions)), edges["index_1"], edges["index_2"]
+    matrix[first, second] = matrix[second, first] = edges["t" if "t" in edges else "f"]
     return matrix

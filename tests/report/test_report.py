@@ -234,6 +234,28 @@ def test_the_reports_brain_is_nilearns(results):
         np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(original, axis=0), atol=0.5)
 
 
+@pytest.mark.parametrize("statistic", ["intensity", "tfnbs"])
+def test_components_are_drawn_if_no_edge_passes(cohort, tmp_path, statistic):
+    options = {"cv": None, "n_permutations": 199, "n_resamples": 0}
+    study = run_study(cohort, fdr=1e-6, component_statistic=statistic, **options)
+    components = study.tables["total_components"].query("p_fwe <= 0.05")
+    edges = study.tables["total_edges"]
+    members = edges[edges["component"].isin(components["component"])]
+    chords = plotting.plot_connectogram(study, "total_components").axes[0].collections[0]
+    assert len(members) == components["n_edges"].sum() > 0
+    np.testing.assert_allclose(sorted(chords.get_array()), sorted(members["t"]))
+    page = save_results(study, tmp_path).read_text()
+    assert f"Total connections in components that pass: {len(members)} edges" in page
+
+
+@pytest.mark.parametrize(("n_edges", "where"), [(0, "in sets of edges"), (1, "family-wise")])
+def test_a_single_edge_is_not_called_a_set(results, n_edges, where):
+    summary = deepcopy(results.summary)
+    for tests in summary["connections"].values():
+        tests |= {"n_fdr_edges": 0, "n_significant_edges": n_edges, "n_significant_regions": 1}
+    assert with_answers(summary)["answers"]["Where?"][0] == f"Only {where}"
+
+
 def test_the_findings_are_named_before_anything_is_unfolded(results):
     page = render_page(results, {})
     edge = passed_edges(results, "direct").iloc[0]
