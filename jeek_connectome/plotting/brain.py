@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from ..results.answers import is_exploratory
 from ..settings import SIGNIFICANCE
-from ..utils.checks import Array
+from ..utils.checks import Array, check_choice
 from ..utils.docstrings import fill_doc
 from .source import EDGE_COLOURS, Network, as_network, main_rows, opened, strongest, z_scale
 
@@ -105,6 +105,7 @@ def plot_region_tests(source: Any, connection: str = "direct") -> "OrthoProjecto
     ----------
     %(source/study, connection)s
     """
+    check_choice("connection", connection, ("direct", "total"))
     display = _empty_brain()
     draw_region_tests(display, opened(source), connection)
     return display

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..knowledge import TermVariable
 from ..results.summary import connection_tests
 from ..results.terms import Variables, connection_name, level_name
+from ..utils.checks import check_choice
 from ..utils.docstrings import fill_doc
 from .source import COLOURS, new_figure, opened, text
 
@@ -34,6 +35,7 @@ def plot_distributions(source: Any, connection: str = "direct", *, n_edges: int 
     n_edges : int, default=6
         How many edges to draw. A study keeps the values of six.
     """
+    check_choice("connection", connection, ("direct", "total", "mean"))
     results = opened(source)
     table = getattr(results, "tables", {}).get("leading_edges", pd.DataFrame())
     if not (edges := [name for name in table if name.startswith(f"{connection}: ")][:n_edges]):

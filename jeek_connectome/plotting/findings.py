@@ -73,9 +73,9 @@ def plot_connectogram(source: Any, network: Any = None, *, n_edges: int | None =
             _label_outwards(axis, angles[region], text(atlas.names[region], 18))
     axis.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     axis.set_axis_off()
-    figure.colorbar(lines, orientation="horizontal", shrink=0.5, pad=0, aspect=30).set_label(
-        shown.legend, fontsize=9
-    )
+    bar = figure.colorbar(lines, orientation="horizontal", shrink=0.5, pad=0, aspect=30)
+    bar.set_label(shown.legend, fontsize=9)
+    bar.ax.set_xlim(-limit * shown.is_signed, limit)
     return figure
 
 
@@ -130,12 +130,13 @@ def plot_regions(source: Any, network: Any = None, *, n_regions: int = 15) -> Fi
     totals = counts.sum(axis=0)
     order = order[totals[order] > (totals.max() > 1)][:n_regions]  # one edge makes no hub
     what = "the regions with most edges" if len(order) else "no edges"
-    figure, axis = new_figure(6.4, 2 + 0.26 * len(order), f"{shown.title}: {what}")
+    figure, axis = new_figure(6.4, 2 + 0.3 * len(order), f"{shown.title}: {what}")
     axis.set_visible(len(order) > 0)
     places, (positive, negative) = np.arange(len(order)), counts[:, order]
     axis.barh(places, positive, color="#B2182B")
     axis.barh(places, negative, left=positive, color="#2166AC")
-    axis.set_yticks(places, [text(shown.atlas.names[i]) for i in order])
+    names = [textwrap.fill(text(shown.atlas.names[i], 64), 40) for i in order]
+    axis.set_yticks(places, names, fontsize=8)
     axis.set(
         xlabel=textwrap.fill(f"Edges ({shown.legend.rpartition(': ')[2]})", 48),
         ylim=(max(len(order), 1) - 0.5, -0.5),

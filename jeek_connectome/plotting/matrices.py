@@ -85,7 +85,9 @@ def plot_matrix(source: Any, network: Any = None) -> Figure:
     limit = np.quantile(sizes, 0.99) if sizes.size else 1.0
     figure, axis = new_figure(6.4, 5.9, shown.title + ("" if sizes.size else ": no edges"))
     image = _draw_ordered(axis, shown.matrix, shown.atlas, cmap="bwr", vmin=-limit, vmax=limit)
-    figure.colorbar(image, shrink=0.8, extend="both").set_label(_wrapped(shown.legend), fontsize=9)
+    bar = figure.colorbar(image, shrink=0.8, extend="both" if shown.is_signed else "max")
+    bar.set_label(_wrapped(shown.legend), fontsize=9)
+    bar.ax.set_ylim(-limit * shown.is_signed, limit)
     return figure
 
 
@@ -110,8 +112,9 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
     means = (
         members.T @ shown.matrix @ members / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
     )
-    title, legend, stars = f"{shown.title}: mean of each pair of networks", shown.legend, []
-    least_limit, is_signed = 1e-6, True
+    what = "mean of each pair of networks, zeros included" if means.any() else "no edges"
+    title, legend, stars = f"{shown.title}: {what}", shown.legend, []
+    least_limit, is_signed = 1e-6 if means.any() else 1.0, True
     if (tests := shown.pair_tests) is not None and len(tests):
         whose = f"{network} connections by " if isinstance(network, str) else ""
         is_signed = "mean_t" in tests and bool(tests["mean_t"].notna().all())
@@ -137,7 +140,10 @@ def plot_network_summary(source: Any, network: Any = None) -> Figure:
         linewidths=0.6,
     )
     _label(axis, np.arange(len(names)), [network_name(name) for name in names])
-    figure.colorbar(image, shrink=0.8).set_label(_wrapped(legend), fontsize=9)
+    bar = figure.colorbar(image, shrink=0.8)
+    bar.set_label(_wrapped(legend), fontsize=9)
+    if not shown.is_signed:
+        bar.ax.set_ylim(bottom=0)
     return figure
 
 

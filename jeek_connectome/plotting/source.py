@@ -26,7 +26,7 @@ from ..results.results import (
 )
 from ..results.summary import connection_tests
 from ..results.terms import connection_name, has_sign, sign_words
-from ..utils.checks import Array
+from ..utils.checks import Array, listing
 from ..utils.edges import to_matrix
 from ..utils.names import group_index
 from ..utils.wording import count
@@ -85,7 +85,7 @@ def as_model(source: Any) -> JointKnowledgeConnectivity:
     model: Any = source.connectivity if isinstance(source, Results) else source
     model = getattr(model, "connectivity_", model)
     if model is None:
-        raise ValueError("Plain values have no JEEK network. Draw 'total' or 'pattern' of a study.")
+        raise ValueError(f"Plain values have no JEEK network. {_other_networks(source)}")
     check_is_fitted(model, "precisions_")
     return model
 
@@ -116,20 +116,33 @@ def as_network(source: Any, network: Any) -> Network:
         title, contrast = f"{first} minus {second}", f"{groups[a]} vs {groups[b]}"
         tests = source.tables.get("network_pairs") if isinstance(source, Results) else None
         tests = None if tests is None else tests[tests["contrast"] == contrast]
-        title = (
-            f"{'Unfiltered differential' if model.fdr is None else 'Differential'} network, {title}"
-        )
+        caveat = " (unfiltered, not tested)" * (model.fdr is None)
+        title = f"Differential network{caveat}, {title}"
         result = Network(model.atlas_, matrix, title, legend, tests)
     elif network == "shared" and "shared" not in groups.tolist():
         scale = np.sqrt(model.precisions_.diagonal(axis1=1, axis2=2).mean(axis=0))
         matrix = -model.shared_ / np.outer(scale, scale)
         result = Network(model.atlas_, matrix, "Shared network", "Partial correlation")
     else:
-        k = group_index(groups, network)
+        try:
+            k = group_index(groups, network)
+        except ValueError as error:
+            raise ValueError(f"{error} {_other_networks(source)}") from None
         whose = group_name(groups[k]) if len(groups) > 1 else "all subjects"
         result = Network(model.atlas_, partial[k], f"Network of {whose}", "Partial correlation")
     np.fill_diagonal(result.matrix, 0)
     return result
+
+
+def _other_networks(source: Any) -> str:
+    """What can be drawn besides JEEK's networks."""
+    if not isinstance(source, Results):
+        return "The networks 'direct', 'total' and 'pattern' need a study's results."
+    tested = [name + end for name in source.summary["connections"] for end in ("", COMPONENTS)]
+    patterns = [name for name in source.tables.get("pattern", ()) if name.startswith("pattern")]
+    if not tested + patterns:
+        return "This study has no tests and no prediction to draw."
+    return f"Of this study, you can draw {listing(map(repr, tested + patterns), 12)}."
 
 
 def _findings(results: Results, network: str) -> Network:

@@ -38,9 +38,16 @@ class Picture(NamedTuple):
     is_papers: bool = False  # of the paper's networks, and not the tested ones
 
 
-def _plot_connectome(source: Any, network: Any) -> Figure:
-    draw_network(brain := GlassBrain(), as_network(source, network))
+def _plot_connectome(source: Any, network: Any, **options: Any) -> Figure:
+    draw_network(brain := GlassBrain(), as_network(source, network), **options)
     return brain.figure
+
+
+def _plot_components(results: Results, connection: str) -> Figure:
+    """With many edges, since a component falls apart if only its largest are drawn."""
+    has_coords = results.atlas.coords is not None
+    draw: Callable[..., Figure] = _plot_connectome if has_coords else plotting.plot_connectogram
+    return draw(results, connection + COMPONENTS, n_edges=300)
 
 
 def _plot_region_tests(results: Results, connection: str) -> Figure:
@@ -97,7 +104,7 @@ def _of_findings(results: Results) -> Iterator[Picture]:
                 one_row = partial(plotting.plot_distributions, n_edges=3)
                 yield Picture(f"{name}_distributions", one_row, (name,))
         elif tests.get("n_significant_components"):
-            yield Picture(name + COMPONENTS, draw, (name + COMPONENTS,))
+            yield Picture(name + COMPONENTS, _plot_components, (name,))
         if name == "total" and "mean: all edges" in results.tables.get("leading_edges", ()):
             yield Picture("mean", plotting.plot_distributions, ("mean",))
         if has_region_tests:
