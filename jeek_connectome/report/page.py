@@ -14,6 +14,7 @@ from ..evaluation.controls import LABELS, MODEL, distinct_controls
 from ..inference.comparison import SCALES, SET_SCALES
 from ..inference.scope import COVERAGE_LOSS
 from ..io.participants.roster import NOT_FOUND
+from ..plotting.source import main_rows
 from ..results.answers import family_wise, is_exploratory, size
 from ..results.replication import by_connection
 from ..results.results import Results, connection_table, passed_edges
@@ -91,8 +92,11 @@ def _connection(results: Results, name: str) -> dict[str, object]:
     """A kind of connection's summary, with the rows that passed its tests."""
     tests = connection_tests(results.summary)[name]
     signs = sign_words(tests["variables"]) if has_sign(tests["variables"]) else None
-    rows = {scale: _passed(connection_table(results, name, scale)) for scale in SET_SCALES}
+    tables = {scale: connection_table(results, name, scale) for scale in SET_SCALES}
+    rows = {scale: _passed(table) for scale, table in tables.items()}
     rows["leading"] = _records(passed_edges(results, name)[:_MOST_FINDINGS])
+    # A contrast's rows are corrected only within it, so they are no findings of the term.
+    of_term = rows | {s: _passed(main_rows(tables[s])) for s in ("regions", "network_pairs")}
     return {
         **tests,
         **rows,
@@ -100,7 +104,7 @@ def _connection(results: Results, name: str) -> dict[str, object]:
         "signs": signs,
         "family_wise": family_wise(tests),
         # An interaction's sign takes a sentence, which the figure has.
-        "named": _named(rows, signs if len(tests["variables"]) == 1 else None),
+        "named": _named(of_term, signs if len(tests["variables"]) == 1 else None),
     }
 
 
@@ -118,7 +122,8 @@ def _named(rows: dict[str, list[Row]], signs: tuple[str, str] | None) -> dict[st
     }
     distinct = {what: list(dict.fromkeys(found)) for what, found in names.items() if found}
     return {
-        what: "; ".join(found[:_MOST_NAMED]) + "; and others" * (len(found) > _MOST_NAMED)
+        # Atlases' names hold commas and semicolons.
+        what: " · ".join(found[:_MOST_NAMED] + ["and others"] * (len(found) > _MOST_NAMED))
         for what, found in distinct.items()
     }
 

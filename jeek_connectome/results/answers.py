@@ -131,6 +131,14 @@ def _where(summary: Summary) -> Answer:
     if not (tests := possible_tests(summary)):
         untested = _why_untested(summary).short
         return Answer(untested, "Nothing below is a finding.")
+    found = _located(tests)
+    if any(each.get("contrasts") for each in tests.values()):
+        apart = "This tests all contrasts at once; the report also lists each one apart."
+        return found._replace(explanation=f"{found.explanation} {apart}")
+    return found
+
+
+def _located(tests: dict[str, ComparisonSummary]) -> Answer:
     by_measure = {f" by {t['measure']}" * (t["kind"] != VALUES): t for t in tests.values()}
     rate = percent(next(iter(tests.values()))["fdr"])
     if any(each["n_fdr_edges"] for each in tests.values()):
@@ -142,7 +150,8 @@ def _where(summary: Summary) -> Answer:
     if sets := [found + by for by, t in by_measure.items() if (found := family_wise(t))]:
         detail += f" These pass, each corrected within its own kind: {'; '.join(sets)}."
         has_edges = any(each["n_significant_edges"] for each in tests.values())
-        return Answer("Only family-wise" if has_edges else "Only in sets of edges", detail, True)
+        short = "Edges pass the family-wise test alone" if has_edges else "Only in sets of edges"
+        return Answer(short, detail, True)
     if sizes := [size for each in tests.values() if (size := each["detectable_effect"])]:
         detail += (
             f" An edge with an effect size of {max(sizes):.1f} would probably have been found."

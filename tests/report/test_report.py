@@ -248,12 +248,49 @@ def test_components_are_drawn_if_no_edge_passes(cohort, tmp_path, statistic):
     assert f"Total connections in components that pass: {len(members)} edges" in page
 
 
-@pytest.mark.parametrize(("n_edges", "where"), [(0, "in sets of edges"), (1, "family-wise")])
+@pytest.mark.parametrize(("n_edges", "where"), [(0, "Only in sets"), (1, "Edges pass")])
 def test_a_single_edge_is_not_called_a_set(results, n_edges, where):
     summary = deepcopy(results.summary)
     for tests in summary["connections"].values():
         tests |= {"n_fdr_edges": 0, "n_significant_edges": n_edges, "n_significant_regions": 1}
-    assert with_answers(summary)["answers"]["Where?"][0] == f"Only {where}"
+    assert with_answers(summary)["answers"]["Where?"][0].startswith(where)
+
+
+@pytest.fixture(scope="module")
+def three_groups(atlas):
+    cohort, _ = make_cohort(
+        15, atlas=atlas, groups=list("abc"), effect=0.3, n_planted=4, random_state=0
+    )
+    return run_study(cohort, contrasts=[("a", "c")], cv=None, n_permutations=199, n_resamples=0)
+
+
+def test_a_contrasts_sets_are_not_named_as_the_terms_findings(three_groups):
+    tables = dict(three_groups.tables)
+    for name in ("direct_regions", "total_regions", "direct_network_pairs", "total_network_pairs"):
+        is_omnibus = tables[name]["contrast"] == "omnibus"
+        tables[name] = tables[name].assign(p_fwe=np.where(is_omnibus, 0.5, 0.04))
+    assert "<li>Regions: " in render_page(three_groups, {})
+    page = render_page(replace(three_groups, tables=tables), {})
+    assert not re.search("<li>(Regions|Networks): ", page)
+    assert "corrected within that contrast alone" in page
+    assert "all contrasts at once" in three_groups.summary["answers"]["Where?"][1]
+
+
+def test_the_scale_of_f_starts_at_zero(three_groups):
+    for network in ("total", "total_components"):
+        assert plotting.plot_connectogram(three_groups, network).axes[1].get_xlim()[0] == 0
+        for plot in (plotting.plot_matrix, plotting.plot_network_summary):
+            assert plot(three_groups, network).axes[1].get_ylim()[0] == 0
+
+
+def test_an_unknown_network_is_answered_with_those_that_exist(results):
+    with pytest.raises(ValueError, match=r"groups are 'control'.*'direct_components'.*'pattern'"):
+        plotting.plot_matrix(results, "direct_component")
+    with pytest.raises(ValueError, match="need a study's results"):
+        plotting.plot_matrix(results.connectivity, "direct")
+    for plot in (plotting.plot_distributions, plotting.plot_region_tests):
+        with pytest.raises(ValueError, match="connection must be one of 'direct', 'total'"):
+            plot(results, "direct_components")
 
 
 def test_the_findings_are_named_before_anything_is_unfolded(results):

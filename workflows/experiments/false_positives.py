@@ -98,7 +98,7 @@ def any_claim(cohort: Cohort, seed: int) -> dict[str, bool]:
     named = [
         short
         for short, detail in answers.values()
-        if re.match(r"Yes|\d+ edges? |Only ", short)
+        if re.match(r"Yes|\d+ edges? |Edges pass|Only in sets", short)
         or re.search("is better than chance|connectome adds", detail)
     ]
     return {

@@ -28,7 +28,7 @@ document.getElementById("search")?.addEventListener("input", (event) => {
 // A link opens the section that it leads to, and paper has no folds.
 const openSection = (hash) => document.getElementById(hash.slice(1))?.setAttribute("open", "");
 openSection(location.hash);
-for (const link of document.querySelectorAll("nav a")) {
+for (const link of document.querySelectorAll('a[href^="#"]')) {
   link.addEventListener("click", () => openSection(link.hash));
 }
 window.addEventListener("beforeprint", () => {
