@@ -13,10 +13,11 @@ def centred_values(scope: Scope, edges: Array) -> Iterator[tuple[Array, Array]]:
     """Blocks of edges, and the scans' values on them about their mean; zero where missing."""
     for columns, block in scope.values.by_edges(edges, most=256):  # so few stay in the cache
         values = scope.measure.as_tested(block.astype(float))
-        is_known = fill_missing(np.ones(values.shape, bool), scope.has_region, False, columns)
-        fill_missing(values, scope.has_region, 0, columns)
-        values -= values.sum(axis=0) / is_known.sum(axis=0).clip(1)
-        yield columns, fill_missing(values, scope.has_region, 0, columns)
+        is_missing = fill_missing(np.zeros(values.shape, bool), scope.has_region, True, columns)
+        values[is_missing] = 0
+        values -= values.sum(axis=0) / (~is_missing).sum(axis=0).clip(1)
+        values[is_missing] = 0
+        yield columns, values
 
 
 def pattern_scores(scope: Scope, weights: Array) -> Array:
