@@ -139,10 +139,9 @@ def _other_networks(source: Any) -> str:
     if not isinstance(source, Results):
         return "The networks 'direct', 'total' and 'pattern' need a study's results."
     tested = [name + end for name in source.summary["connections"] for end in ("", COMPONENTS)]
-    patterns = [name for name in source.tables.get("pattern", ()) if name.startswith("pattern")]
-    if not tested + patterns:
+    if not (names := tested + pattern_names(source)):
         return "This study has no tests and no prediction to draw."
-    return f"Of this study, you can draw {listing(map(repr, tested + patterns), 12)}."
+    return f"Of this study, you can draw {listing(map(repr, names), 12)}."
 
 
 def _findings(results: Results, network: str) -> Network:
@@ -162,6 +161,10 @@ def _findings(results: Results, network: str) -> Network:
         matrix, pairs = components_matrix(results, connection), None
     title += " (exploratory)" * is_exploratory(results.summary)
     return Network(results.atlas, matrix, title, legend, pairs, has_sign(tests["variables"]))
+
+
+def pattern_names(results: Results) -> list[str]:
+    return [name for name in results.tables.get("pattern", ()) if name.startswith("pattern")]
 
 
 def _pattern(results: Results, column: str) -> Network:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ from ..parallel.forks import can_fork
 from ..parallel.tasks import parallel_map
 from ..plotting.brain import draw_network, draw_region_tests
 from ..plotting.graphs import plot_graph_measures
-from ..plotting.source import COMPONENTS, as_network
+from ..plotting.source import COMPONENTS, as_network, pattern_names
 from ..results.results import Results, findings_matrix
 from ..results.summary import connection_tests
 from ..results.terms import is_about_groups
@@ -41,13 +40,6 @@ class Picture(NamedTuple):
 def _plot_connectome(source: Any, network: Any, **options: Any) -> Figure:
     draw_network(brain := GlassBrain(), as_network(source, network), **options)
     return brain.figure
-
-
-def _plot_components(results: Results, connection: str) -> Figure:
-    """With many edges, since a component falls apart if only its largest are drawn."""
-    has_coords = results.atlas.coords is not None
-    draw: Callable[..., Figure] = _plot_connectome if has_coords else plotting.plot_connectogram
-    return draw(results, connection + COMPONENTS, n_edges=300)
 
 
 def _plot_region_tests(results: Results, connection: str) -> Figure:
@@ -71,8 +63,7 @@ def _pictures(results: Results) -> Iterator[Picture]:
         yield Picture("accuracy", plotting.plot_accuracy)
         if scores["sites"]:
             yield Picture("site_predictions", partial(plotting.plot_predictions, by_site=True))
-    patterns = results.tables.get("pattern", pd.DataFrame()).filter(regex="^pattern")
-    for i, column in enumerate(patterns.columns[:_MOST_GROUPS]):
+    for i, column in enumerate(pattern_names(results)[:_MOST_GROUPS]):
         yield Picture(f"pattern_{i + 1}", _network_plot(results), (column,))
     if summary["replication"]:
         yield Picture("replication", plotting.plot_replication)
@@ -82,9 +73,10 @@ def _pictures(results: Results) -> Iterator[Picture]:
         yield Picture("motion", plotting.plot_motion)
 
 
-def _network_plot(results: Results) -> Callable[..., Any]:
-    has_coords = results.atlas.coords is not None
-    return _plot_connectome if has_coords else plotting.plot_matrix
+def _network_plot(
+    results: Results, without_coords: Callable[..., Any] = plotting.plot_matrix
+) -> Callable[..., Any]:
+    return without_coords if results.atlas.coords is None else _plot_connectome
 
 
 def _of_findings(results: Results) -> Iterator[Picture]:
@@ -104,7 +96,9 @@ def _of_findings(results: Results) -> Iterator[Picture]:
                 one_row = partial(plotting.plot_distributions, n_edges=3)
                 yield Picture(f"{name}_distributions", one_row, (name,))
         elif tests.get("n_significant_components"):
-            yield Picture(name + COMPONENTS, _plot_components, (name,))
+            # A component falls apart if only its few largest edges are drawn.
+            whole = partial(_network_plot(results, plotting.plot_connectogram), n_edges=300)
+            yield Picture(name + COMPONENTS, whole, (name + COMPONENTS,))
         if name == "total" and "mean: all edges" in results.tables.get("leading_edges", ()):
             yield Picture("mean", plotting.plot_distributions, ("mean",))
         if has_region_tests:
