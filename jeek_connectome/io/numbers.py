@@ -130,6 +130,20 @@ def _marks_thousands(mark: str, cells: Sequence[str]) -> bool:
     return least_marked < _WIDEST_GAP * largest
 
 
+def other_than_decimal_mark(cells: Iterable[str]) -> str | None:
+    """The comma if only points are surely decimal marks here, as in 0.25, and the other way round.
+
+    The result is None if the cells show both decimal marks, or neither.
+    """
+    decimals = [cell for cell in cells if _PLAIN_NUMBER.fullmatch(cell.lstrip("+-"))]
+    unused = [
+        mark
+        for mark in ",."
+        if all(_GROUPED[mark].fullmatch(cell) for cell in decimals if mark in cell)
+    ]
+    return unused[0] if len(unused) == 1 else None
+
+
 def grouping_doubt(mark: str, cells: Iterable[str]) -> str | None:
     """Find a cell such as 3,493, if this mark has three digits after it wherever it stands.
 

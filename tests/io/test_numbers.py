@@ -1,11 +1,13 @@
 """A mark between thousands is never taken for a decimal mark in silence, nor the reverse."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from jeek_connectome.io.number_cells import parse_cells
 from jeek_connectome.io.numbers import read_numbers
+from jeek_connectome.io.participants.table import read_participants
 from jeek_connectome.utils.notices import withholding
 
 
@@ -51,3 +53,32 @@ def test_a_comma_with_nothing_to_compare_is_named():
     values, notes = parse_cells(np.array([["0", "1,342"]], dtype=object), np.array([1]))
     assert values.tolist() == [[0, 1.342]]
     assert "taken for the decimal mark" in notes[0]
+
+
+def read_table(tmp_path, **columns):
+    pd.DataFrame(columns).to_csv(tmp_path / "people.tsv", sep="\t", index=False)
+    with withholding() as notices:
+        return read_participants(tmp_path / "people.tsv", [], None)[""], notices
+
+
+@pytest.mark.parametrize(("decimal", "thousands"), [".,", ",."])
+@pytest.mark.parametrize("small", [[], [12]])
+def test_a_files_decimal_mark_settles_its_other_columns(tmp_path, decimal, thousands, small):
+    counts = [2992, 1450, *small]
+    table, notices = read_table(
+        tmp_path,
+        id=[f"1{thousands}10{i}" for i in range(len(counts))],
+        fd=f"0{decimal}25",
+        ratio=f"1{decimal}125",
+        count=[f"{count:,}".replace(",", thousands) for count in counts],
+    )
+    assert read_numbers(table["count"].tolist()) == counts
+    assert read_numbers(table["ratio"].tolist()) == [1.125] * len(counts)
+    assert table["id"].iloc[0] == f"1{thousands}100"
+    assert len(notices) == 1
+    assert f"'count', 2{thousands}992 was read as 2992" in notices[0]
+
+
+def test_a_file_with_both_decimal_marks_settles_nothing(tmp_path):
+    table, notices = read_table(tmp_path, id=["a"], fd="0.25", dose="0,5", age="8,125")
+    assert (table["age"].tolist(), notices) == (["8,125"], [])

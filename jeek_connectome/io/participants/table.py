@@ -13,8 +13,15 @@ import pandas as pd
 from ...numerics.missing_codes import without_missing_codes
 from ...utils.checks import listing
 from ...utils.names import name_key
+from ...utils.notices import notify
 from ...utils.storage import reading
-from ..numbers import is_missing, read_numbers, to_number
+from ..numbers import (
+    grouped_by,
+    is_missing,
+    other_than_decimal_mark,
+    read_numbers,
+    to_number,
+)
 from ..tables import (
     Row,
     Sheet,
@@ -100,6 +107,28 @@ def _as_table(rows: list[Row], has_known: HeaderTest, file_name: str) -> pd.Data
     table = to_frame(header, body)
     if table.empty:
         raise ValueError("has a header but no rows.")
+    return _without_thousands_marks(table, file_name)
+
+
+def _without_thousands_marks(table: pd.DataFrame, file_name: str) -> pd.DataFrame:
+    """Write 2,992 as 2992 if the file's decimal mark is the point, and the other way round.
+
+    A column alone often cannot tell, but a file has one decimal mark.
+    """
+    mark = other_than_decimal_mark(set(table.to_numpy().ravel()))
+    if mark is None:
+        return table
+    for position, heading in enumerate(table.columns):
+        cells = table.iloc[:, position]
+        marked = grouped_by(mark, cells)
+        if not marked or is_person_heading(heading) or is_unit_heading(heading):
+            continue
+        plain = {cell: cell.replace(mark, "") for cell in marked}
+        table.iloc[:, position] = cells.replace(plain)
+        notify(
+            f"In column {heading!r}, {marked[0]} was read as {plain[marked[0]]}, since "
+            f"{file_name} has another decimal mark."
+        )
     return table
 
 
