@@ -258,18 +258,6 @@ def term_columns(columns: Iterable[Hashable], term: str) -> list[str]:
     return names
 
 
-def make_term(table: pd.DataFrame, units: Array, is_one_sided: bool = False) -> Term:
-    """Make the term that is the interaction of all of a table's columns.
-
-    Each factor is compared with its reference level, except that a lone factor in a two-sided
-    test keeps the order that `read_variable` gives it.
-    """
-    variables = [read_variable(str(name), column) for name, column in table.items()]
-    if len(variables) > 1 or is_one_sided:
-        variables = [facing_reference(variable, units) for variable in variables]
-    return Term(tuple(variables))
-
-
 def read_variable(name: str, column: pd.Series) -> Variable:
     """Read a column as a score if it holds numbers, and as a factor if text or categories.
 

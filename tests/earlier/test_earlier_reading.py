@@ -10,7 +10,7 @@ from scipy.io import savemat
 from jeek_connectome import Atlas, load_atlas, load_earlier
 from jeek_connectome.design.model import Model
 from jeek_connectome.design.subjects import Design
-from jeek_connectome.design.term import make_term
+from jeek_connectome.design.term import Term, facing_reference, read_variable
 from jeek_connectome.earlier.matching import as_interaction, earlier_t
 from jeek_connectome.inference.remarks import describe_term
 from jeek_connectome.numerics.edges import to_edges, to_matrix
@@ -337,7 +337,8 @@ def test_a_few_common_names_are_no_built_in_atlas(read):
 @pytest.mark.parametrize(("contrast", "sign"), [("drug vs placebo", 1), ("placebo vs drug", -1)])
 def test_the_groups_give_an_interaction_its_sign(contrast, sign):
     table = pd.DataFrame({"arm": list(np.repeat(["drug", "placebo"], 4)), "visit": [1, 2] * 4})
-    term = make_term(table, np.arange(8) // 2)
+    variables = [read_variable(name, column) for name, column in table.items()]
+    term = Term(tuple(facing_reference(variable, np.arange(8) // 2) for variable in variables))
     ours = describe_term(Model(Design.without_groups(8, families=np.arange(8) // 2), term))
     earlier = as_interaction(load_earlier(SQUARE, contrast=contrast), ours["variables"])
     assert_allclose(earlier_t(earlier, "total", term, ATLAS)[term.contrasts[0]], sign * T)
