@@ -10,6 +10,7 @@ from ..inference.signs import is_score as is_score
 from ..inference.signs import level_name as level_name
 from ..inference.signs import sign_words as sign_words
 from ..inference.signs import split_moderator
+from ..io.conditions.column import CONDITION
 from ..settings import VALUES
 from ..utils.checks import Array
 from .summary import CohortSummary
@@ -30,10 +31,17 @@ def group_name(group: str) -> str:
 def question(summary: CohortSummary) -> str:
     """Word what the study asks, as in "Does connectivity follow age?"."""
     if is_about_groups(summary):
-        return "Do the groups differ?"
+        what = "conditions" if _are_groups_conditions(summary) else "groups"
+        return f"Do the {what} differ?"
     moderator, others = split_moderator(summary["variables"])
     verb = "follow" if is_score(moderator) else "differ by"
     return f"Does {_subject_of_question(others)} {verb} {moderator['name']}?"
+
+
+def _are_groups_conditions(summary: CohortSummary) -> bool:
+    """Whether the groups are the conditions into which a task was split."""
+    was_split = bool(summary.get("reading", {}).get("conditions"))
+    return was_split and summary["variables"][0]["name"] == CONDITION
 
 
 def _subject_of_question(variables: Variables) -> str:

@@ -532,3 +532,9 @@ def test_two_back_differs_from_zero_back(data):
         first_test="combined",
     )
     assert found.summary["first_test"]["p"] == 1 / 200
+
+
+def test_a_study_of_conditions_does_not_call_them_groups():
+    runs, events, _ = study(6)
+    results = run_study(in_memory(runs, events), test="condition", n_permutations=19, cv="none")
+    assert "Do the conditions differ?" in results.summary["answers"]
