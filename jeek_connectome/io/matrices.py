@@ -16,12 +16,13 @@ from ..matrices.stacks import N_PROBED, Folding
 from ..numerics.edges import to_correlation
 from ..parallel.tasks import batches, parallel_map
 from ..utils.checks import Array, listing
-from ..utils.storage import digest, file_stamp, fingerprint
+from ..utils.storage import digest, file_stamp, fingerprint, reading
 from .edges.names import without_prefixes
 from .edges.tables import read_edge_table
 from .series.formats import Format, read_grid
 from .series.grid import Grid
 from .series.layout import arrange, matrix_outline
+from .series.named_matrices import is_out_of_line, placed_by_names
 from .series.runs import Inspection
 
 _MATRICES_PER_TASK = 16
@@ -54,7 +55,9 @@ class MatrixSource:
             grid = _read_one_scan(grid, self.form)
         values = np.asarray(grid.values, dtype=float)
         if not is_vector(values):
-            return grid._replace(values=values).spelled_as_rows()
+            grid = grid._replace(values=values).spelled_as_rows()
+            with reading(Path(self.name)):
+                return placed_by_names(grid) if is_out_of_line(grid) else grid
 
         names = _names_of_edges(grid, values.size)
         if names:
@@ -96,7 +99,7 @@ class StoredMatrix:
         return np.asarray(np.mean(matrices, axis=0), dtype=dtype)
 
     def _read_run(self, source: MatrixSource, regions: Array) -> Array:
-        matrix = _full_matrix(source.read(self.folding), self.kind, source.name)
+        matrix = full_matrix(source.read(self.folding).values, self.kind, source.name)
         # Each call puts the rows in the atlas's order and transposes, so two arrange both axes.
         arrange_rows = partial(
             arrange, regions_in_rows=True, regions=regions, n_regions=self.n_regions
@@ -122,16 +125,6 @@ def _read_one_scan(path: Path, form: Format) -> Grid:
             f"table, or name one for `files`, as in {path.name}#2."
         )
     return scans.grids[0]
-
-
-def _full_matrix(grid: Grid, kind: str, name: str) -> Array:
-    """Check and complete a matrix, after putting its named rows in the order of its columns."""
-    values = grid.values
-    rows = grid.rows or []
-    columns = grid.columns or []
-    if rows != columns and sorted(rows) == sorted(columns):
-        values = values[[rows.index(region) for region in columns]]
-    return full_matrix(values, kind, name)
 
 
 def inspect_matrices(
@@ -203,7 +196,7 @@ def _inspect(source: MatrixSource, kind: str, folding: Folding | None) -> Inspec
     path = Path(source.name)
     try:
         grid = source.read(folding)
-        matrix = _full_matrix(grid, kind, source.name)
+        matrix = full_matrix(grid.values, kind, source.name)
     except ValueError as error:
         return Inspection(path, error=str(error))
     file_outline = matrix_outline(matrix, grid.columns or grid.rows)

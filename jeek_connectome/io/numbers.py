@@ -40,6 +40,8 @@ _WIDEST_GAP = 30  # times, from the largest number without a thousands mark to t
 def to_number(cell: str) -> float | None:
     """The number in a cell, with a decimal point or comma, or None."""
     if not cell.isascii():
+        if any(char.isdigit() and not char.isdecimal() for char in cell):
+            return None  # a raised digit marks a footnote or a power, and is no further digit
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
 
@@ -97,11 +99,11 @@ def _without_thousands_marks(cells: list[str]) -> list[str]:
     if mark is not None:
         is_grouped = _GROUPED[mark].fullmatch
         return [cell.replace(mark, "") if is_grouped(cell) else cell for cell in cells]
-    doubt = grouping_doubt(",", cells)
-    if doubt is not None:
+    doubts = grouped_by(",", cells)
+    if doubts:
         notify(
-            f"{doubt} stands among numbers without a comma, and was read as {to_number(doubt)}. "
-            "If its comma marks thousands, write the numbers without it."
+            f"{doubts[0]} was read as {to_number(doubts[0])}, though every comma in its column has "
+            "three digits after it. If they mark thousands, write the numbers without them."
         )
     return cells
 

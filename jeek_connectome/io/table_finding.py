@@ -30,6 +30,7 @@ class Table(NamedTuple):
     header: list[str]
     rows: Sequence[Row]  # those between the header and any footnotes
     remarks: list[str]  # the text of the titles and the footnotes
+    sheet: str = ""  # its name, in a workbook
 
 
 def find_table(
@@ -43,7 +44,9 @@ def find_table(
     fitting = [sheet for sheet in sheets if header_position(sheet.rows, is_header) is not None]
     if not fitting:
         return None
-    return table_in(only_sheet(fitting).rows, is_header, allows_lone_cells=allows_lone_cells)
+    sheet = only_sheet(fitting)
+    table = table_in(sheet.rows, is_header, allows_lone_cells=allows_lone_cells)
+    return None if table is None else table._replace(sheet=sheet.name)
 
 
 def table_in(
@@ -53,9 +56,36 @@ def table_in(
     start = header_position(rows, is_header)
     if start is None:
         return None
-    _, header = rows[start]
+    header = header_with_row_above(rows, start)
     body, footnotes = split_footnotes(rows[start + 1 :], allows_lone_cells=allows_lone_cells)
     return Table(header, body, row_texts(rows[:start]) + footnotes)
+
+
+def header_with_row_above(rows: Sequence[Row], start: int) -> list[str]:
+    """Complete the header in row `start` from the row above it, unless that is a title.
+
+    Merged cells leave a heading blank below its words. And a heading that repeats is told apart by
+    the one that spans it, as in "Baseline HAMD" and "Week 8 HAMD".
+    """
+    _, header = rows[start]
+    above = rows[start - 1][1] if start > 0 else []
+    if len(above) != len(header) or count_filled(above) <= 1:
+        return header
+    completed = []
+    for heading, upper, span in zip(header, above, filled_forward(above), strict=True):
+        is_repeated = bool(heading) and header.count(heading) > 1
+        completed.append(f"{span} {heading}".strip() if is_repeated else heading or upper)
+    return completed
+
+
+def filled_forward(cells: list[str]) -> list[str]:
+    """Give each blank the last text before it, as a merged cell spans those that follow."""
+    filled = []
+    last_text = ""
+    for cell in cells:
+        last_text = cell or last_text
+        filled.append(last_text)
+    return filled
 
 
 def header_position(rows: Sequence[Row], is_header: HeaderTest) -> int | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..numerics.edges import to_edges, to_matrix
+from ..numerics.missing_codes import missing_codes
 from ..numerics.series import filled_triangles
 from ..utils.checks import Array
 from ..utils.notices import notify
@@ -21,6 +22,7 @@ def to_values(values: Array, name: str) -> Array:
     edges = to_edges(values if has_lower else values.T)
     if has_lower and has_upper:
         edges = _mean_of_triangles(edges, to_edges(values.T), name)
+    _check_no_codes(edges, name)
     matrix = to_matrix(edges, np.nan)
     observed = ~np.isnan(matrix).all(axis=0)
     np.fill_diagonal(matrix, np.where(observed, 1, np.nan))
@@ -33,6 +35,16 @@ def to_values(values: Array, name: str) -> Array:
             "region blank."
         )
     return matrix
+
+
+def _check_no_codes(edges: Array, name: str) -> None:
+    """Refuse a code for a missing value, such as -999. Among counts, 999 may well be a count."""
+    codes = edges[missing_codes(edges)]
+    if codes.size and (codes.min() < 0 or np.nansum(edges % 1) > 0):
+        raise ValueError(
+            f"{name} has the value {codes.min():g}, which looks like a code for a missing one. "
+            "Write 0 for an absent connection, leave a whole region blank, or exclude this subject."
+        )
 
 
 def _mean_of_triangles(lower: Array, upper: Array, name: str) -> Array:

@@ -27,6 +27,8 @@ def missing_codes(values: Array) -> Array:
     """
     could_be_code = np.isin(np.abs(values), _CODES_OF_EITHER_SIGN)
     could_be_code |= np.isin(values, _NEGATIVE_CODES)
+    if not could_be_code.any():
+        return could_be_code
     real = np.unique(values[~could_be_code & ~np.isnan(values)])
     if len(real) < 2:
         return np.zeros(len(values), dtype=bool)

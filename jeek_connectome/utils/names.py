@@ -15,6 +15,7 @@ from .checks import listing
 LETTERS = "a-zÀ-ɏ\u0300-\u036f\u1e00-\u1eff"
 WORD_START = f"(?<![{LETTERS}0-9])"
 WORD_END = f"(?![{LETTERS}0-9])"
+_RAISED_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[\u2070\u00b9\u00b2\u00b3\u2074-\u2079])")
 
 
 def name_key(name: Any) -> str:
@@ -24,7 +25,8 @@ def name_key(name: Any) -> str:
 
 @lru_cache(maxsize=4096)
 def _text_key(name: str) -> str:
-    text = unicodedata.normalize("NFKC", name).casefold()
+    text = _RAISED_AFTER_DIGIT.sub("^", name)  # or it would become that number's last digit
+    text = unicodedata.normalize("NFKC", text).casefold()
     text = " ".join(text.split())
     # Craddock's midline parcels are also known without this remark.
     text = text.removesuffix(" (midline)")

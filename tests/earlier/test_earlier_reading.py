@@ -410,3 +410,86 @@ def test_text_around_a_matrix_is_named_and_never_gives_its_direction(read):
         assert_allclose(values(read(f"Table 2|{SQUARE.to_csv()}Note. Uncorrected.")), T)
     with pytest.raises(ValueError, match="outside its columns"):
         read(f"{SQUARE.to_csv()}Note. Positive is b > a.")
+
+
+def groups_of(earlier):
+    return [level for variable in earlier.variables for level in variable["levels"]]
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "Table 2. Controls vs patients",
+        "Table 2. Controls minus patients",
+        "Table 2. HC - SZ",
+        "Connections weaker in patients than in controls",
+        "Note. Positive t indicates stronger connectivity in controls.",
+        "Note. Patients relative to controls.",
+    ],
+)
+@pytest.mark.parametrize("layout", ["{}|region_1,region_2,t|s,t,3", "region_1,region_2,t|s,t,3|{}"])
+def test_a_remark_that_may_state_the_direction_stops_the_reader(read, remark, layout):
+    with pytest.raises(ValueError, match="outside its columns"):
+        read(layout.format(remark))
+    assert groups_of(read(layout.format(remark), contrast="a vs b")) == ["a", "b"]
+
+
+def test_a_title_without_a_direction_is_passed_over(read):
+    assert groups_of(read("Table 2 - Edges of the control network|roi1,roi2,t|s,t,3")) == []
+
+
+@pytest.mark.parametrize("is_matrix", [False, True])
+def test_a_sheets_name_may_state_the_direction(tmp_path, is_matrix):
+    frame = SQUARE if is_matrix else pd.DataFrame({"roi1": ["s"], "roi2": ["t"], "t": [3]})
+    frame.to_excel(tmp_path / "map.xlsx", sheet_name="control > patient", index=is_matrix)
+    with pytest.raises(ValueError, match="'control > patient' outside its columns"):
+        load_earlier(tmp_path / "map.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("heading", "groups"),
+    [
+        ("t (a relative to b)", ["a", "b"]),
+        ("t (a > b)*", ["a", "b"]),
+        ("t (b < a; p < 0.05)", ["a", "b"]),
+        ("a > b (t)", ["a", "b"]),
+        ("t (p < .05)", []),
+    ],
+)
+def test_the_groups_in_a_heading(read, heading, groups):
+    earlier = read(f"Brain region 1,Brain region 2,{heading}|s,t,3|s,u,-4")
+    assert groups_of(earlier) == groups
+    assert_allclose(values(earlier)[:2], [3, -4])
+
+
+def test_words_that_are_of_the_controls_need_them_first(read):
+    text = "roi1,roi2,t,Connectivity in controls|s,t,3,increased|s,u,4,decreased"
+    for contrast in (None, "patient vs control"):
+        with pytest.raises(ValueError, match="what happens in controls"):
+            read(text, contrast=contrast)
+    assert_allclose(values(read(text, contrast="control vs patient"))[:2], [3, -4])
+
+
+@pytest.mark.parametrize("column", [("1", "0", "0"), ("0.999", "0.4", "0.2")])
+def test_marks_of_passing_are_no_p_values(read, column):
+    text = "roi1,roi2,t,FDR|s,t,5.1,{}|s,u,-0.9,{}|t,u,0.2,{}"
+    with pytest.raises(ValueError, match="no p-values"):
+        read(text.format(*column))
+    mended = read(text.format(*(1 - float(cell) for cell in column)))
+    assert mended.findings["total"].tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("q", ["1.2 \u00d7 10\u22124", "1.2x10\u207b\u2074", "1.2*10^-4"])
+def test_what_papers_print_around_numbers(read, q):
+    earlier = read(f"roi1,roi2,t,q|s,t,4\u2020,{q}|s,u,-1,0.4")
+    assert_allclose(values(earlier)[:2], [4, -1])
+    assert earlier.findings["total"][:2].tolist() == [True, False]
+
+
+def test_stars_in_a_matrix(read):
+    assert_allclose(values(read(",s,t,u|s,,,|t,3.1*,,|u,-2.2**,0.4,"))[:3], [3.1, -2.2, 0.4])
+
+
+def test_a_raised_digit_is_no_digit(read):
+    with pytest.raises(ValueError, match="not a number"):
+        read("roi1,roi2,t|s,t,3\u00b9")

@@ -184,3 +184,38 @@ def test_glassers_numbered_areas_are_labelled_like_the_others():
         assert atlas.labels[atlas.index("Left_44")] == "44"
         assert atlas.labels[:180] == atlas.labels[180:]
         assert len(set(atlas.labels)) == 180
+
+
+def test_a_header_of_two_rows_and_a_statistic_called_z(tmp_path):
+    rows = [f"{name},{x},{y},{z},4.4" for name, (x, y, z) in zip(NAMES, COORDS, strict=True)]
+    (tmp_path / "atlas.csv").write_text("\n".join(["Region,MNI,,,Peak", ",x,y,z,Z", *rows]))
+    with pytest.warns(JeekWarning, match="not used"):
+        atlas = load_atlas(tmp_path / "atlas.csv")
+    assert (atlas.names, atlas.coords.tolist()) == (NAMES, COORDS)
+
+
+def test_a_network_that_is_written_once_holds_for_its_block():
+    with pytest.warns(JeekWarning, match="blank rows below"):
+        atlas = load_atlas(
+            pd.DataFrame({"name": NAMES, "network": ["Vis", "", "", "Motor", "", "Default"]})
+        )
+    assert atlas.networks == NETWORKS
+
+
+def test_a_background_without_coordinates(write):
+    header = "index,name,x,y,z\n0,Background,n/a,n/a,n/a\n"
+    assert load_atlas(write("index name x y z", before=header)).names == NAMES
+
+
+@pytest.mark.parametrize("heading", ["", "#", "rank"])
+def test_a_numbering_in_another_order_is_named(tmp_path, heading):
+    frame = pd.DataFrame({"name": NAMES, "x": -5, "y": 1, "z": range(6)})
+    frame[::-1].to_csv(tmp_path / "atlas.csv", index_label=heading)
+    with pytest.warns(JeekWarning) as caught:
+        load_atlas(tmp_path / "atlas.csv")
+    assert any("another order than its rows" in str(each.message) for each in caught)
+
+
+def test_a_region_with_the_code_of_the_background_is_named():
+    with pytest.warns(JeekWarning, match="Code 0 .* is named 'a'"):
+        load_atlas(label_image(range(1, 6)), pd.DataFrame({"index": range(6), "name": NAMES}))

@@ -244,3 +244,72 @@ def test_cobre(data):
         5,
     )
     assert_allclose(X.measure(), np.load(data / "cobre/COBRE_features.npz")["a"], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
+@pytest.mark.parametrize("kind", ["correlation", "values"])
+@pytest.mark.parametrize("seed", range(16))
+def test_a_named_triangle_is_placed_by_its_names(matrices, table, tmp_path, kind, seed):
+    """Either triangle, in any order of the regions, without its empty row or column or both."""
+    rng = np.random.default_rng(seed)
+    n_regions = len(matrices[0])
+    names = np.array([f"area {letter}" for letter in "abcdefghijklmnop"])
+    order = rng.permutation(n_regions)
+    first_row, last_column = [(1, -1), (1, None), (0, -1), (0, None)][seed % 4]
+    blank = np.nan if seed % 8 < 4 else 0
+    for subject, matrix in zip(table["id"], matrices, strict=True):
+        frame = pd.DataFrame(matrix, names, names).iloc[order, order]
+        frame = frame.where(np.tri(n_regions, k=-1, dtype=bool), blank)
+        frame = frame.iloc[first_row:, :last_column]
+        (frame if seed < 8 else frame.T).to_csv(tmp_path / f"{subject}.csv")
+    atlas = pd.DataFrame({"name": names})
+    cohort = load_cohort(tmp_path, table, "group", atlas, matrices=kind, n_times=14)
+    assert_allclose(to_edges(np.asarray(cohort.series[2].matrix)), to_edges(matrices[2]), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
+@pytest.mark.parametrize(("is_trimmed", "first_row"), [(True, 1), (True, 2), (False, 1)])
+def test_numbers_that_are_one_apart_on_the_two_axes(
+    matrices, table, tmp_path, is_trimmed, first_row
+):
+    for subject, matrix in zip(table["id"], matrices, strict=True):
+        frame = pd.DataFrame(np.tril(matrix, -1)[1:, :-1] if is_trimmed else matrix)
+        frame.index += first_row
+        frame.columns += first_row - 1
+        frame.to_csv(tmp_path / f"{subject}.csv")
+    cohort = load_cohort(tmp_path, table, "group", matrices="values")
+    assert_allclose(to_edges(np.asarray(cohort.series[2].matrix)), to_edges(matrices[2]), atol=1e-6)
+
+
+@pytest.mark.parametrize("pattern", ["atlas.{name}", "{number}. {name}"])
+def test_names_with_a_prefix_or_a_numbering_are_the_atlass(matrices, table, tmp_path, pattern):
+    names = [f"area {letter}" for letter in "abcdefghijklmnop"]
+    written = [pattern.format(name=name, number=i) for i, name in enumerate(names[::-1], 1)]
+    for subject, matrix in zip(table["id"], matrices, strict=True):
+        pd.DataFrame(matrix[::-1, ::-1], written, written).to_csv(tmp_path / f"{subject}.csv")
+    atlas = pd.DataFrame({"name": names})
+    cohort = load_cohort(tmp_path, table, "group", atlas, matrices="correlation", n_times=14)
+    assert_allclose(np.asarray(cohort.series[2].matrix), matrices[2], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
+def test_a_trimmed_triangle_in_memory_is_placed_by_its_names(matrices, table):
+    names = [f"area {letter}" for letter in "abcdefghijklmnop"]
+    frames = [pd.DataFrame(np.tril(m, -1), names, names).iloc[1:, :-1] for m in matrices]
+    cohort = load_cohort(frames, table, "group", matrices="values")
+    assert cohort.atlas.names == names
+    assert_allclose(to_edges(np.asarray(cohort.series[2].matrix)), to_edges(matrices[2]), atol=1e-6)
+
+
+@pytest.mark.parametrize(("scale", "code"), [(1, -999), (1, 999), (100, -1)])
+def test_a_code_for_missing_among_values_is_refused(matrices, table, scale, code):
+    values = np.abs(matrices) if scale == 1 else np.rint(scale * np.abs(matrices))
+    values[3, 0, 1] = values[3, 1, 0] = code
+    with pytest.raises(ValueError, match=f"{code}, which looks like a code"):
+        load_cohort(values, table, "group", matrices="values")
+
+
+def test_a_count_of_999_is_a_count(matrices, table):
+    counts = np.rint(100 * np.abs(matrices))
+    counts[3, 0, 1] = counts[3, 1, 0] = 999
+    assert load_cohort(counts, table, "group", matrices="values").series[3].matrix[0, 1] == 999

@@ -120,3 +120,20 @@ def test_bad_tables(read, content, options, message):
 def test_two_subjects_with_one_number_are_not_merged(read):
     with pytest.raises(ValueError, match="not runs of one kind"):
         read("id,dx\n1,a\n2,b\n", ["patients/1", "controls/1", "controls/2"])
+
+
+def test_headings_that_repeat_take_the_one_that_spans_them(read):
+    header = ",,Baseline,,Week 8,\nid,dx,HAMD,BDI,HAMD,BDI\n"
+    table = read(header + "sub-1,a,1,2,3,4\nsub-10,b,5,6,7,8\nsub-044,a,9,10,11,12\n").participants
+    assert table["Baseline BDI"].tolist() == [2, 6, 10]
+    assert table["Week 8 HAMD"].tolist() == [3, 7, 11]
+
+
+def test_a_footnote_with_a_comma_is_no_row(read):
+    cohort = read(CLEAN + "\nNote. M = male, F = female\n")
+    assert (len(cohort), cohort.not_found) == (3, [])
+
+
+def test_a_raised_digit_does_not_join_its_number(read):
+    ages = read(CLEAN.replace("12", "2\u00b9")).participants["age"]
+    assert ages.iloc[2] == "2\u00b9"

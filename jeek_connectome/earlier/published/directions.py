@@ -5,13 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from ...design.groups import is_reference
 from ...utils.checks import Array, listing
 from ...utils.names import name_key
 
 # The first that splits a phrase in two is taken. A group's name may hold the later ones, as
 # "age<18" and "non-smoker" do.
 _SEPARATORS = (
-    r"[\s_]+(?:vs?\.?|versus|minus|gt)[\s_]+",
+    r"[\s_]+(?:vs?\.?|versus|minus|gt|relative to|compared (?:to|with))[\s_]+",
     r"\s+[<>]\s+",
     r"\s+[-\u2013\u2014\u2212]\s+",
     r"[\s_]*[<>][\s_]*",
@@ -27,7 +28,13 @@ _SIGNS = {
     rf"|hypo{_REST}|\u2193",
 }
 # Between words, and so not "p < 0.05".
-INEQUALITY = re.compile(r".*[^\W\d]\w*\s*[<>]\s*[^\W\d].*")
+_INEQUALITY = re.compile(r".*[^\W\d]\w*\s*[<>]\s*[^\W\d].*")
+_COMPARING_WORDS = re.compile(
+    r"\b(vs|versus|minus|relative to|compared (to|with)|than in)\b"
+    r"|\b(high|low|great|strong|weak|increas|decreas|reduc)(er|ed?|es)\b.*\bin\b",
+    re.I,
+)
+_AROUND_DASH = re.compile(r"(\w+) [-\u2013\u2014\u2212] (\w+)")
 # As a study's own tables word a sign. An interaction's has its effect in brackets before it.
 _OF_TWO_GROUPS = re.compile(r"higher in (.+) than in (.+)")
 _OF_A_STUDY = re.compile(rf"(\(.+\) )?({_OF_TWO_GROUPS.pattern}|(rising|falling) with .+)")
@@ -101,7 +108,35 @@ def _sign_of_word(cell: str) -> int | None:
 def is_direction(cell: str) -> bool:
     """Whether a cell says a direction in words, as "increased" and "a > b" do."""
     is_word = _sign_of_word(cell) is not None and not re.search(r"\d", cell)
-    return is_word or INEQUALITY.fullmatch(cell) is not None
+    return is_word or _INEQUALITY.fullmatch(cell) is not None
+
+
+def may_state_direction(text: str) -> bool:
+    """Whether a title or a footnote may say which group a positive value favours."""
+    subtracts_controls = any(
+        is_reference(word) for pair in _AROUND_DASH.findall(text) for word in pair if word.isalpha()
+    )
+    return subtracts_controls or bool(_INEQUALITY.fullmatch(text) or _COMPARING_WORDS.search(text))
+
+
+def check_whose_words(heading: str, groups: list[str]) -> None:
+    """Refuse words such as "increased" if their heading says that they are of the other group.
+
+    They are read as being of the first of `groups`, or else of the patients.
+    """
+    _, _, whose = name_key(heading).rpartition(" in ")
+    if whose == name_key(heading):
+        return
+    keys = _keys(groups)
+    if keys and whose.startswith(keys[0]):
+        return
+    is_of_second = bool(keys) and whose.startswith(keys[1])
+    first_is_reference = bool(groups) and is_reference(groups[0])
+    if is_of_second or (is_reference(whose) and not first_is_reference):
+        raise ValueError(
+            f"says under {heading!r} what happens in {whose}. Name that group first in "
+            "`load_earlier(contrast=...)`, so that a positive value is higher there."
+        )
 
 
 def check_unambiguous(values: Array, phrase: str) -> None:

@@ -1,9 +1,11 @@
 """Read a published table that has a row for each edge."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ...io.numbers import read_numbers
 from ...io.table_finding import unused_notes
@@ -19,7 +21,7 @@ from .directions import (
     is_direction,
     restates_signs,
 )
-from .headings import columns_of_role, p_column, split_remark, value_column
+from .headings import FOOTNOTE_MARKS, columns_of_role, p_column, split_remark, value_column
 from .listed import Listed, check_size, pass_on
 
 _CONNECTIONS = {
@@ -31,6 +33,8 @@ _CONNECTIONS = {
 _FEWEST_IN_A_MAP = 6  # regions; among fewer, a short list of findings has most edges too
 _SELF_LOOP = -1  # in place of an edge's position, for a row that joins a region with itself
 _NOT_SIGNIFICANT = r"(?i)>.*|n\.? ?s\.?"  # a p-value written as "> 0.05" or "n.s."
+_TIMES_TEN = re.compile(r" ?[x*\u00d7\u00b7] ?10\^?(?=-\d+$)")  # as papers write 1.2e-4
+_RAISED_MINUS_AND_DIGITS = re.compile(r"\u207b[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+$")
 
 
 def read_edge_table(table: pd.DataFrame, statistic: str | None) -> Listed:
@@ -66,6 +70,8 @@ def read_edge_table(table: pd.DataFrame, statistic: str | None) -> Listed:
 
     is_edge = edges != _SELF_LOOP
     p = _p_values(columns["p"])[is_edge] if "p" in columns else None
+    if p is not None:
+        _check_p_falls(p, values[is_edge], str(columns["p"].name))
     return Listed(
         regions=regions,
         edges=edges[is_edge],
@@ -73,6 +79,7 @@ def read_edge_table(table: pd.DataFrame, statistic: str | None) -> Listed:
         is_whole=_is_whole_map(edges[is_edge], len(regions)),
         statistic=statistic,
         column=_heading_of_values(columns),
+        direction_column=str(columns["direction"].name) if "direction" in columns else "",
         groups=groups,
         connections=None if connections is None else connections[is_edge],
         p=None if is_corrected else p,
@@ -138,8 +145,11 @@ def _numbers(cells: pd.Series) -> Array:
 def _without_marks(cell: str) -> str:
     """Drop what papers print around a number. A bound, as in "<0.001", counts as its number."""
     without_bound = cell.lstrip("<\N{LESS-THAN OR EQUAL TO} ")
-    without_stars = without_bound.rstrip("* ")
-    return without_stars.replace("\N{EN DASH}", "-")
+    without_stars = without_bound.rstrip(FOOTNOTE_MARKS)
+    level = _RAISED_MINUS_AND_DIGITS.sub(
+        lambda power: unicodedata.normalize("NFKC", power[0]), without_stars
+    )
+    return _TIMES_TEN.sub("e", re.sub("[\N{EN DASH}\N{MINUS SIGN}]", "-", level))
 
 
 def _p_values(cells: pd.Series) -> Array:
@@ -150,6 +160,22 @@ def _p_values(cells: pd.Series) -> Array:
         line = cells.index[is_wrong][0]
         raise ValueError(f"line {line} has {cells[line]!r} in column {cells.name!r}, no p-value.")
     return p
+
+
+def _check_p_falls(p: Array, values: Array, heading: str) -> None:
+    """Refuse p-values that rise with the effects, as marks of passing and FSL's 1 - p do."""
+    is_known = ~np.isnan(p + values)
+    p = p[is_known]
+    sizes = np.abs(values[is_known])
+    if len(set(p)) < 2 or len(set(sizes)) < 2:
+        return
+    strongest_is_likely_chance = p[sizes.argmax()] > 0.5
+    if strongest_is_likely_chance and stats.spearmanr(p, sizes).statistic > 0.5:
+        raise ValueError(
+            f"has larger numbers under {heading!r} for its stronger effects, so they are no "
+            "p-values. If they are 1 - p, or a 1 marks the edges that passed, subtract them from "
+            "1. Otherwise remove that column."
+        )
 
 
 def _edges(first: pd.Series, second: pd.Series) -> tuple[list[str], Array]:

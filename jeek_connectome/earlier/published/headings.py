@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 from ...utils.checks import listing
 from ...utils.names import name_key
+from .directions import compared_groups
+
+FOOTNOTE_MARKS = "*\u2020\u2021\u00a7\u00b6 "  # which papers print after a number or a heading
 
 # The heading of one end of an edge. It takes that end's number or letter, and its own words.
 _END = (
-    r"((region|roi|node|parcel|area|label|name)(name)?{mark}|{words})"
+    r"((brain)?(region|roi|node|parcel|area|label|name)(name)?{mark}|{words})"
     r"(name|label|region|roi|node)?"
 )
 _VALUE = "(value|val|stat|statistic|score|test)?s?"
@@ -43,6 +46,7 @@ _CORRECTED = (
 _UNCORRECTED = rf"(unc(orr(ected)?)?|raw)?p{_VALUE}(unc(orr(ected)?)?|raw)?"
 # What follows a bracket, or a contrast without one, as in "t patient > control".
 _REMARK = r"[(\[].*|\s+\S+\s*([<>]|\s(vs\.?|versus|minus)\s).*"
+_THRESHOLD = re.compile(r"[,;]? ?\b[pq][\w-]* ?[<=\u2264]+ ?0?[.,]\d+[,;]?", re.I)  # "p < 0.05"
 
 
 def _letters(heading: str) -> str:
@@ -50,11 +54,18 @@ def _letters(heading: str) -> str:
 
 
 def split_remark(heading: str) -> tuple[str, str]:
-    """Split a heading into its name and its remark: "t (a vs b)" into "t" and "a vs b"."""
+    """Split a heading into its name and its remark: "t (a vs b)" into "t" and "a vs b".
+
+    So is "a vs b (t)". A threshold, as in "t (p < 0.05)", is no remark.
+    """
+    heading = heading.rstrip(FOOTNOTE_MARKS)
+    bracketed = re.fullmatch(r"(.+)[(\[](.+)[)\]]", heading)
+    if bracketed and compared_groups(bracketed[1]) and _named_statistic(_letters(bracketed[2])):
+        return bracketed[2], bracketed[1].strip()
     match = re.search(_REMARK, heading, re.I)
     if match is None:
         return heading, ""
-    return heading[: match.start()], match[0].strip("()[] ")
+    return heading[: match.start()], _THRESHOLD.sub("", match[0]).strip("()[] ")
 
 
 def _bare(headings: Sequence[str]) -> list[str]:

@@ -19,6 +19,7 @@ class Listed:
     is_whole: bool  # a map of its regions, and not a list of some edges
     statistic: str | None = None  # as the user or the heading gave it
     column: str | None = None  # the heading of the values; None for a matrix
+    direction_column: str = ""  # the heading of any words such as "increased"
     groups: list[str] = field(default_factory=list)  # a positive value is higher in the first
     connections: Array | None = None  # "direct" or "total"
     p: Array | None = None  # uncorrected

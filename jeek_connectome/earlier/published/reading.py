@@ -21,12 +21,19 @@ from ...settings import VALUES
 from ...utils.checks import Array, listing
 from ...utils.notices import notify
 from ...utils.storage import SeveralArraysError, reading
-from .directions import INEQUALITY, agreed, compared_groups
+from .directions import agreed, check_whose_words, compared_groups, may_state_direction
 from .edge_tables import read_edge_table
 from .effects import STATISTICS, as_t, checked_statistic, findings
 from .headings import is_header
 from .listed import Listed, pass_on
-from .square_maps import NEITHER, grid_of_frame, grid_of_sheet, read_square_map, sheet_of_numbers
+from .square_maps import (
+    NEITHER,
+    grid_of_frame,
+    grid_of_sheet,
+    read_square_map,
+    sheet_of_numbers,
+    without_stars,
+)
 
 Published: TypeAlias = Path | pd.DataFrame | Array
 _ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
@@ -71,6 +78,7 @@ def read_published(source: Published, declared: Declared, encoding: str | None) 
             listed = read_edge_table(content, declared.statistic)
         statistic = checked_statistic(listed.values, listed.statistic)
         groups = agreed(listed.groups, compared_groups(declared.contrast or ""))
+        check_whose_words(listed.direction_column, groups)
         _check_remarks(remarks, groups)
         listed = replace(listed, statistic=statistic, groups=groups)
         return _as_earlier(listed, declared.sizes, name)
@@ -81,11 +89,11 @@ def _check_remarks(remarks: list[str], groups: list[str]) -> None:
 
     They may give it in too many ways to be read safely.
     """
-    directions = [remark for remark in remarks if INEQUALITY.fullmatch(remark)]
+    directions = list(filter(may_state_direction, remarks))
     if directions and not groups:
         raise ValueError(
             f"says {directions[0]!r} outside its columns. Say in which group its positive values "
-            "are higher, with `load_earlier(contrast=...)`."
+            "are higher, with `load_earlier(contrast=...)`. If it has no groups, remove that text."
         )
     pass_on(unused_notes([], [], remarks))
 
@@ -102,10 +110,12 @@ def _content(source: Published, encoding: str | None) -> tuple[pd.DataFrame | Gr
         sheets = read_sheets(source, encoding)
         table = find_table(sheets, is_header)
         if table is not None:
-            return to_frame(table.header, table.rows), table.remarks
+            remarks = table.remarks + list(filter(may_state_direction, [table.sheet]))
+            return to_frame(table.header, table.rows), remarks
         sheet = sheet_of_numbers(sheets)
-        if suffix(source) in WORKBOOKS:
-            return grid_of_sheet(sheet), _remarks_around_matrix(sheet)
+        bare_sheet = without_stars(sheet)
+        if suffix(source) in WORKBOOKS or bare_sheet != sheet:
+            return grid_of_sheet(bare_sheet), _remarks_around_matrix(sheet)
     return _read_matrix(source, encoding), _remarks_around_matrix(sheet)
 
 
@@ -132,7 +142,7 @@ def _read_matrix(path: Path, encoding: str | None) -> Grid:
 
 
 def _remarks_around_matrix(sheet: Sheet) -> list[str]:
-    """Find a matrix's titles, and text such as "a > b" in its top left corner or its footnotes.
+    """Find a matrix's titles, and text such as "a > b" in its corner, footnotes or sheet's name.
 
     The reader of the matrix names the other footnotes.
     """
@@ -140,7 +150,7 @@ def _remarks_around_matrix(sheet: Sheet) -> list[str]:
     top_rows = rows[:_N_CORNER_ROWS]
     titles = row_texts(takewhile(_is_title, rows))
     corner = [cell for _, cells in top_rows for cell in cells[:2]]
-    directions = filter(INEQUALITY.fullmatch, corner + footnotes)
+    directions = filter(may_state_direction, [*corner, *footnotes, sheet.name])
     return list(dict.fromkeys([*titles, *directions]))
 
 

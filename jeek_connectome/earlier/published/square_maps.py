@@ -2,7 +2,6 @@
 
 import csv
 import io
-from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,13 @@ import pandas as pd
 from ...io.numbers import is_missing, to_number
 from ...io.series.grid import Grid
 from ...io.series.layout import is_count
+from ...io.series.named_matrices import placed_by_names
 from ...io.series.text import parse_text
 from ...io.tables import Sheet, as_cell, only_sheet
 from ...numerics.edges import edge_regions, to_edges
 from ...settings import VALUES
-from ...utils.checks import Array, listing
-from ...utils.names import name_key
+from ...utils.checks import Array
+from .headings import FOOTNOTE_MARKS
 from .listed import Listed, check_size
 
 NEITHER = (
@@ -26,7 +26,10 @@ NEITHER = (
 
 def read_square_map(grid: Grid, statistic: str | None) -> Listed:
     """Read a matrix of effects, as the list of all of its edges."""
-    regions, matrix = _aligned_by_names(_without_numbering(grid.spelled_as_rows()))
+    square = placed_by_names(_with_names(_without_numbering(grid.spelled_as_rows())))
+    matrix = square.values
+    regions = square.columns or []
+    check_size(len(regions))
     values = _edge_values(matrix, regions)
     if (matrix.diagonal() == 1).all() and np.nanmax(np.abs(values)) < 1:
         raise ValueError(
@@ -80,22 +83,8 @@ def _without_numbering(grid: Grid) -> Grid:
     return grid
 
 
-def _aligned_by_names(grid: Grid) -> tuple[list[str], Array]:
-    """Return the regions, and the square matrix with its rows and its columns in their order."""
-    values, rows, columns = _with_names(grid)
-    _check_names(rows, columns)
-    regions = {name_key(name): name for name in (*columns, *rows)}
-    check_size(len(regions))
-    index_of_region = {key: i for i, key in enumerate(regions)}
-    row_indices = [index_of_region[name_key(name)] for name in rows]
-    column_indices = [index_of_region[name_key(name)] for name in columns]
-    matrix = np.full((len(regions), len(regions)), np.nan)
-    matrix[np.ix_(row_indices, column_indices)] = values
-    return list(regions.values()), matrix
-
-
-def _with_names(grid: Grid) -> tuple[Array, list[str], list[str]]:
-    """Return the values, and the names of their rows and of their columns.
+def _with_names(grid: Grid) -> Grid:
+    """Give a matrix names on both of its axes.
 
     An axis without names takes those of the other. If neither has any, they are numbered from 0.
     """
@@ -103,7 +92,7 @@ def _with_names(grid: Grid) -> tuple[Array, list[str], list[str]]:
     if values.ndim != 2:
         raise ValueError(f"{NEITHER} A vector does not show which triangle it holds.")
     if grid.rows is not None and grid.columns is not None:
-        return values, grid.rows, grid.columns
+        return grid
     n_columns = values.shape[1]
     extra_rows = values[n_columns:]
     if np.isnan(extra_rows).all():
@@ -111,29 +100,7 @@ def _with_names(grid: Grid) -> tuple[Array, list[str], list[str]]:
     if len(values) != n_columns:
         raise ValueError(f"{NEITHER} It has {len(values)} rows of {n_columns} numbers.")
     names = grid.rows or grid.columns or [str(i) for i in range(n_columns)]
-    return values, names, names
-
-
-def _check_names(rows: list[str], columns: list[str]) -> None:
-    """Refuse a name that is repeated, and rows that are not among the columns."""
-    row_keys = [name_key(name) for name in rows]
-    column_keys = [name_key(name) for name in columns]
-    for keys in (row_keys, column_keys):
-        repeated = [key for key, count in Counter(keys).items() if count > 1]
-        if repeated:
-            raise ValueError(
-                f"names the region {repeated[0]!r} twice. Give each a name of its own."
-            )
-    # A printed triangle may leave out its empty row and its empty column.
-    is_staircase = row_keys[1:] == column_keys[:-1] or row_keys[:-1] == column_keys[1:]
-    known = set(column_keys)
-    unknown = [name for name in rows if name_key(name) not in known]
-    if unknown and not is_staircase:
-        raise ValueError(
-            f"has the rows {listing(map(repr, unknown), 3)}, which are not among its columns "
-            f"({listing(columns, 3)}). A matrix needs the same names on both, and a table of edges "
-            "the headings region_1, region_2 and t."
-        )
+    return Grid(values, names, names)
 
 
 def grid_of_frame(frame: pd.DataFrame) -> Grid:
@@ -159,9 +126,21 @@ def sheet_of_numbers(sheets: list[Sheet]) -> Sheet:
     return only_sheet(with_numbers or sheets)
 
 
+def without_stars(sheet: Sheet) -> Sheet:
+    """Drop the marks of significance from a sheet's numbers."""
+    rows = [(line, [_bare_if_number(cell) for cell in cells]) for line, cells in sheet.rows]
+    return sheet._replace(rows=rows)
+
+
+def _bare_if_number(cell: str) -> str:
+    bare = cell.rstrip(FOOTNOTE_MARKS)
+    return cell if bare == cell or to_number(bare) is None else bare
+
+
 def grid_of_sheet(sheet: Sheet) -> Grid:
     """Read a sheet as a matrix, by the rules for the text file that would hold its cells."""
-    cells = np.array([row for _, row in sheet.rows], dtype=object)
+    width = max(len(row) for _, row in sheet.rows)
+    cells = np.array([row + [""] * (width - len(row)) for _, row in sheet.rows], dtype=object)
     # Empty columns to the left are a margin, also where a title stands in them.
     is_filled = cells != ""
     is_used = is_filled[is_filled.sum(axis=1) > 1].any(axis=0)

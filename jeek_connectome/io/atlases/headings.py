@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ...atlas import is_background
 from ...utils.checks import Array, listing
 from ..numbers import to_number
 from ..tables import column_key, unify_spelling
@@ -16,6 +17,9 @@ _CODE_HEADINGS = (
     "index",
     "code",
     "id",
+    "roiindex",
+    "regionindex",
+    "parcelindex",
     "roinumber",
     "roiid",
     "regionid",
@@ -26,6 +30,7 @@ _CODE_HEADINGS = (
     "nodenumber",
     "number",
     "no",
+    "nr",
     "roilabel",
     "roi",
     "parcel",
@@ -74,6 +79,10 @@ def _axis_positions(keys: list[str]) -> list[int] | None:
     for axes in ("xyz", "ras"):
         if all(letters.count(axis) == 1 for axis in axes):
             return [letters.index(axis) for axis in axes]
+        # A statistic may be headed z too, so then the three that stand in a row count.
+        starts = [i for i in range(len(letters)) if letters[i : i + 3] == list(axes)]
+        if len(starts) == 1 and all(letters.count(axis) == 1 for axis in axes[:2]):
+            return [starts[0], starts[0] + 1, starts[0] + 2]
     return None
 
 
@@ -102,6 +111,9 @@ def region_columns(frame: pd.DataFrame) -> tuple[Columns, list[str]]:
     if frame.empty:
         raise ValueError("The atlas table has no rows below its header.")
     keys = [heading_key(heading) for heading in frame.columns]
+    is_placeless_background = "" in set(frame.iloc[0]) and any(map(is_background, frame.iloc[0]))
+    if is_placeless_background and has_axes(keys) and len(frame) > 1:
+        frame = frame.iloc[1:]
     cells_under = {key: frame.iloc[:, keys.index(key)] for key in keys}
     columns: Columns = {}
     used = [key for key in keys if key in _COLOURS]

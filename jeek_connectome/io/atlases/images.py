@@ -7,7 +7,7 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from ...atlas import Atlas
+from ...atlas import Atlas, is_background
 from ...utils.checks import Array, check_count, check_region_count, listing
 from ...utils.notices import notify
 from ...utils.storage import reading
@@ -182,6 +182,12 @@ def match_table(columns: Columns, codes: Array, name: str) -> tuple[Columns, lis
         raise ValueError(
             f"The label table lacks the codes {listing(strays)} of atlas image {name!r}. "
             "Check that they belong together, and that the table's index holds the image's values."
+        )
+    zero_name = columns["names"][row_of[0]] if 0 in row_of and "names" in columns else ""
+    if zero_name and not is_background(zero_name):
+        notify(
+            f"Code 0 of atlas {name!r} is named {zero_name!r}, but is the image's background. If "
+            "the table's index only counts its rows, every name is wrong: add 1 to it."
         )
     if strays:
         notify(

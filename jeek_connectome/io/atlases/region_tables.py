@@ -13,11 +13,12 @@ from ...utils.checks import Array
 from ...utils.notices import notify
 from ...utils.storage import reading
 from ..files import read_text, suffix
-from ..table_finding import find_table, unused_notes
+from ..series.layout import is_count
+from ..table_finding import filled_forward, find_table, unused_notes
 from ..tables import WORKBOOKS, Sheet, as_cell, frame_as_text, read_sheets, to_frame
 from .columns import Columns
 from .headerless import read_without_header
-from .headings import has_axes, is_header, region_columns
+from .headings import as_codes, has_axes, is_header, region_columns
 from .lookup import read_lookup_table, read_nodes, read_xml
 from .matlab_labels import read_matlab_labels
 from .paired_rows import paired_headings, read_paired_rows
@@ -96,4 +97,31 @@ def _read_frame(frame: pd.DataFrame, remarks: list[str]) -> tuple[Columns, list[
     pairs = paired_headings(list(frame.columns))
     columns, used = read_paired_rows(frame, pairs) if pairs else region_columns(frame)
     repeats = [f"a second {heading}" for heading in frame.columns[frame.columns.duplicated()]]
-    return columns, list(unused_notes([*frame.columns, *repeats], used, remarks))
+    notes = list(unused_notes([*frame.columns, *repeats], used, remarks))
+    if "codes" not in columns:
+        notes += _notes_of_other_order(frame)
+    if _names_each_network_once(columns.get("networks", [])):
+        columns["networks"] = filled_forward(columns["networks"])
+        notes.append("names each network once, so it was taken to hold for the blank rows below.")
+    return columns, notes
+
+
+def _notes_of_other_order(frame: pd.DataFrame) -> list[str]:
+    """Name any column that numbers the regions in another order than that of the rows."""
+    notes = []
+    for position, (_, cells) in enumerate(frame.items(), 1):
+        numbers = as_codes(cells)
+        in_order = sorted(numbers)
+        if len(numbers) > 3 and numbers != in_order and is_count(tuple(map(str, in_order))):
+            notes.append(
+                f"numbers its regions in column {position}, in another order than its rows. The "
+                "rows' order was taken. If the series follow those numbers, head that column index."
+            )
+    return notes
+
+
+def _names_each_network_once(networks: list[str]) -> bool:
+    """Whether the networks stand only in the first row of their blocks, as merged cells do."""
+    named = list(filter(None, networks))
+    are_distinct = len(set(named)) == len(named)
+    return 1 < len(named) < len(networks) and are_distinct and bool(networks[0])

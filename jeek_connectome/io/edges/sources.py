@@ -11,6 +11,7 @@ from ...utils.notices import notify
 from ..files import suffix
 from ..matrices import MatrixSource
 from ..participants.assignment import Selection, person_options
+from ..participants.matching import id_key
 from ..participants.table import is_person_heading
 from ..participants.visits import has_visit_word
 from ..series.formats import TEXT_SUFFIXES, Format, read_grid
@@ -74,7 +75,13 @@ def _as_in_table(ids: list[str], table: pd.DataFrame | None, selection: Selectio
     only_count = is_count(tuple(map(without_prefix, ids)))  # X1, X2 may have had no ids at all
     if table is None or only_count:
         return ids
-    return as_spelled_in(ids, table[person_options(table, selection)].to_numpy().flat)
+    known = list(table[person_options(table, selection)].to_numpy().flat)
+    known_keys = set(map(id_key, known))
+    spelled = as_spelled_in(ids, known)
+    # X01 may also stand for sub-01.
+    bare = list(map(without_prefix, spelled))
+    is_any_known = not known_keys.isdisjoint(map(id_key, spelled))
+    return spelled if is_any_known or known_keys.isdisjoint(map(id_key, bare)) else bare
 
 
 def listed_sources(paths: list[Path], form: Format) -> dict[Path, MatrixSource]:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from ...utils.notices import notify
 from ..numbers import MISSING_WORDS, is_missing, to_number
-from ..tables import Row, count_filled, find_header, first_full_row
+from ..table_finding import filled_forward, header_with_row_above
+from ..tables import Row, find_header, first_full_row
 
 HeaderTest = Callable[[list[str]], bool]  # tells from a row's cells whether it is the header
 
@@ -34,9 +35,7 @@ def split_header(
             f"has no header: line {line} holds numbers, as the lines below it do. Add a first "
             "line that gives each column a heading."
         )
-    if start > 0:
-        _, above = rows[start - 1]
-        header = _with_gaps_filled(header, above)
+    header = header_with_row_above(rows, start)
     if len(body) > 2:
         next_line, below = body[0]
         if _is_second_header(below, body[1:], len(header)):
@@ -82,14 +81,6 @@ def _is_data(header: list[str], body: list[Row]) -> bool:
     return bool(numeric) and all(to_number(header[i]) is not None for i in numeric)
 
 
-def _with_gaps_filled(header: list[str], above: list[str]) -> list[str]:
-    """Take each blank heading from the row above, where merged cells leave it."""
-    is_title = len(above) != len(header) or count_filled(above) <= 1
-    if is_title:
-        return header
-    return [heading or upper for heading, upper in zip(header, above, strict=True)]
-
-
 def _is_second_header(cells: list[str], body: list[Row], width: int) -> bool:
     """Whether a row has words over columns of numbers, and nothing like the cells below it."""
     if len(cells) != width or any(to_number(cell) is not None for cell in cells):
@@ -119,11 +110,7 @@ def _merge_header_rows(upper: list[str], lower: list[str]) -> list[str]:
 
     A heading that spans columns takes the words below it. Any other was only described there.
     """
-    spans = []  # for each column, the nearest heading at or before it
-    span = ""
-    for heading in upper:
-        span = heading or span
-        spans.append(span)
+    spans = filled_forward(upper)
     merged = []
     for heading, span, word in zip(upper, spans, lower, strict=True):
         needs_word = not span or spans.count(span) > 1

@@ -22,6 +22,7 @@ from ..numbers import (
     read_numbers,
     to_number,
 )
+from ..table_finding import split_footnotes, unused_notes
 from ..tables import (
     Row,
     Sheet,
@@ -104,6 +105,10 @@ def _fitting_sheet(book: list[Sheet], has_known: HeaderTest) -> Sheet:
 def _as_table(rows: list[Row], has_known: HeaderTest, file_name: str) -> pd.DataFrame:
     rows = [(line, _without_guards(cells)) for line, cells in rows]
     header, body = split_header(rows, has_known, _has_id, file_name)
+    if len(header) > 1:
+        own_rows, footnotes = split_footnotes(body, allows_lone_cells=True)
+        body = list(own_rows)
+        notify(*(f"{file_name} {note}" for note in unused_notes([], [], footnotes)))
     table = to_frame(header, body)
     if table.empty:
         raise ValueError("has a header but no rows.")

@@ -84,6 +84,15 @@ def _numbers(names: Names) -> list[int] | None:
     return numbers
 
 
+def _without_labelling(names: Names) -> list[str]:
+    """The names' keys without their numbering, as in "1. PCC", or one prefix, as in "atlas.PCC"."""
+    keys = [re.sub(r"^\d+[.):]? ", "", name_key(name)) for name in names]
+    prefix = re.sub(r"(?<=[._-]).*", "", keys[0])  # up to its first separator
+    if not all(key.startswith(prefix) for key in keys):
+        return keys
+    return [key.removeprefix(prefix) for key in keys]
+
+
 def is_count(names: Names | None) -> bool:
     """Whether names only count the lines, from 0 or from 1, and so identify nothing."""
     if names is None:
@@ -181,6 +190,9 @@ class Layout:
             loose_position = self._by_loose_name.get(loose_key(name), _UNKNOWN)
             positions.append(self._by_name.get(name_key(name), loose_position))
         regions = np.array(positions)
+        bare_positions = [self._by_name.get(key, _UNKNOWN) for key in _without_labelling(names)]
+        if _UNKNOWN in positions and _UNKNOWN not in bare_positions:
+            return np.array(bare_positions)
         networks = networks_in_names(names)
         if (regions < 0).any() and networks and networks == networks_in_names(self.atlas.names):
             return None  # another release of Schaefer's names, for the same parcels in order
