@@ -4,7 +4,7 @@ import lazy_loader
 
 from .compatibility import register_old_modules
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 # The public names stand in __init__.pyi. Each is imported on first use, so that
 # `jeek-connectome --help` need not wait for scikit-learn.

@@ -281,13 +281,45 @@ def test_other_objects_of_the_third_release(third):
 
 
 @pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
-@pytest.mark.parametrize("name", ["group", "score"])
-def test_studies_of_format_4_open_and_predict_as_they_did(name):
-    then, loaded = with_tables("0.3.0"), load_results(SAVED / "release-0.3.0" / name)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        *product(["0.3.0"], ["group", "score"]),
+        *product(["0.4.0"], ["group", "score", "focus", "task"]),
+    ],
+)
+def test_later_studies_open_and_predict_as_they_did(release, name, tmp_path, no_figures):
+    then = with_tables(release)
+    cohort = then["cohorts"][name] if "cohorts" in then else then["cohort"]
+    loaded = load_results(SAVED / f"release-{release}" / name)
     assert loaded.tables.keys() == then[name].tables.keys()
+    assert loaded.summary["answers"] == then[name].summary["answers"]
     for table in loaded.tables:
         assert_same_numbers(loaded.tables[table], then[name].tables[table], table)
-    assert_same_numbers(loaded.predict(then["cohort"]), then["predictions"][name], name)
+    for study in (loaded, then[name]):
+        assert_same_numbers(study.predict(cohort), then["predictions"][name], name)
+        assert "Methods" in save_results(study, tmp_path, overwrite=True).read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
+@pytest.mark.parametrize("release", ["e3430a9", "0.3.0", "0.4.0"])
+def test_an_export_replicates_as_it_did(release):
+    then = with_tables(release)
+    export = SAVED / f"release-{release}/export.npz"
+    now = run_study(then["cohort"], earlier=export, motion="fd", **STUDY | {"cv": "none"})
+    for connection in ("direct", "total"):
+        expected = then["group"].summary["replication"][connection]["effect_size"]
+        assert_allclose(now.summary["replication"][connection]["effect_size"], expected, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
+@pytest.mark.parametrize("name", ["search", "tested", "subjects"])
+def test_estimators_of_0_4_transform_and_refit_the_same(name):
+    then = with_tables("0.4.0")
+    X, y = then["cohort"].series, then["cohort"].groups
+    assert then["transformed"][name].size
+    for same in (then[name], clone(then[name]).fit(X, y)):
+        assert_allclose(same.transform(X), then["transformed"][name], atol=1e-6)
 
 
 def test_a_site_that_was_read_as_a_number_is_still_known():

@@ -64,6 +64,20 @@ def small_cohort(seed):
     return cohort
 
 
+def small_task():
+    """Eight people's runs, in which two regions share a signal during the hard blocks."""
+    rng = np.random.default_rng(0)
+    onsets = 20 + 44 * np.arange(6)
+    events = {"onset": onsets, "duration": [24] * 6, "trial_type": ["easy", "hard"] * 3}
+    runs = rng.normal(size=(8, 150, 6)).astype("f4")
+    for start in onsets[1::2] // 2 + 3:
+        runs[:, start : start + 12, :2] += rng.normal(size=(8, 12, 1))
+    by_id = {f"sub-{i}": run for i, run in enumerate(runs)}
+    people = pd.DataFrame({"participant_id": list(by_id)})
+    events = pd.DataFrame(events)
+    return jc.load_cohort(by_id, people, conditions=["easy", "hard"], events=events, t_r=2)
+
+
 def freeze(folder):
     folder.mkdir()
     parts = [
@@ -75,11 +89,16 @@ def freeze(folder):
     (folder / "interface.json").write_text("{" + ",\n".join(parts) + "}\n")
     cohort = small_cohort(0)
     jc.export_earlier(jc.run_study(small_cohort(1), **STUDY), folder / "export.npz")
+    earlier = jc.load_earlier(folder / "export.npz")  # a study would record the path
     ungrouped = jc.Cohort(cohort.series, None, cohort.ids, cohort.atlas, cohort.participants)
+    task = small_task()
     studies = {
-        "group": jc.run_study(cohort, earlier=folder / "export.npz", motion="fd", **STUDY),
+        "group": jc.run_study(cohort, earlier=earlier, motion="fd", **STUDY),
         "score": jc.run_study(ungrouped, test="iq", **STUDY),
+        "focus": jc.run_study(cohort, focus=cohort.atlas.names[0], **STUDY),
+        "task": jc.run_study(task, test="condition", cv=2, n_permutations=99, n_resamples=5),
     }
+    cohorts = dict.fromkeys(studies, cohort) | {"task": task}
     for name, results in studies.items():
         jc.save_results(results, folder / name)
         rmtree(folder / name / "figures")
@@ -87,14 +106,22 @@ def freeze(folder):
     model = jc.DifferentialNetworkClassifier(cohort.atlas)
     objects = studies | {
         "cohort": cohort,
+        "cohorts": cohorts,
         "one-sided": jc.run_study(cohort, direction="negative", **STUDY | {"cv": "none"}),
-        "predictions": {name: results.predict(cohort) for name, results in studies.items()},
+        "predictions": {name: study.predict(cohorts[name]) for name, study in studies.items()},
         "connectomes": jc.Connectomes(cohort.series[:3], cohort.atlas),
         "effect": jc.estimate_effect(
             cohort.series, cohort.participants, "group:age", atlas=cohort.atlas, n_permutations=99
         ),
         "evaluation": jc.evaluate(model, cohort.series, cohort.groups, cv=2, n_permutations=19),
         "search": jc.JointKnowledgeConnectivityCV(cohort.atlas).fit(cohort.series, cohort.groups),
+        "tested": jc.JointKnowledgeConnectivity(
+            coords=cohort.atlas.coords, fdr=0.2, positive="patient"
+        ).fit(cohort.series, cohort.groups),
+        "subjects": jc.SubjectConnectivity(cohort.atlas).fit(cohort.series),
+    }
+    objects["transformed"] = {
+        name: objects[name].transform(cohort.series) for name in ("search", "tested", "subjects")
     }
     (folder / "estimators.pickle").write_bytes(pickle.dumps(objects))
 
