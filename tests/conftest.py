@@ -1,3 +1,4 @@
+import ctypes
 import json
 import os
 import socket
@@ -17,6 +18,9 @@ from jeek_connectome.simulation import make_cohort
 
 matplotlib.use("Agg")
 threadpool_limits(1)
+
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
+WINE_STALLS_DASK = "Wine's clock is finer than Windows', and Dask waits for it to stand still"
 
 
 def unavailable(reason):

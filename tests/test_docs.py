@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from conftest import IS_WINE, WINE_STALLS_DASK
 
 import jeek_connectome
 from jeek_connectome.cli import build_parser, main
@@ -28,6 +29,8 @@ BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
 def test_the_code_runs(page, tmp_path, monkeypatch, no_figures):
+    if IS_WINE and "Client(" in page.read_text():
+        pytest.skip(WINE_STALLS_DASK)
     monkeypatch.chdir(tmp_path)
     write_demo(tmp_path, size=8)
     study = jeek_connectome.load_cohort("derivatives", "participants.tsv", "diagnosis")

@@ -8,6 +8,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import IS_WINE, unavailable
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.io import savemat
@@ -320,9 +321,13 @@ def test_a_later_cohort_is_aligned_with_the_first(frame, atlas, tmp_path):
     assert_allclose(load_cohort(tmp_path / "later.csv", atlas=first.atlas).series[0], frame)
 
 
+@pytest.mark.skipif(IS_WINE, reason="Wine reports a symbolic link as made, and makes none")
 def test_links_are_followed_and_twins_are_named(frame, tmp_path):
     np.save(tmp_path / "sub-1.npy", frame)
-    (tmp_path / "sub-2.npy").symlink_to(tmp_path / "sub-1.npy")
+    try:
+        (tmp_path / "sub-2.npy").symlink_to(tmp_path / "sub-1.npy")
+    except OSError:
+        unavailable("this user may not make symbolic links, as on Windows by default")
     (tmp_path / "loop").symlink_to(tmp_path)
     with pytest.warns(UserWarning, match="same data.*sub-1 and sub-2"):
         assert load_cohort(tmp_path).ids == ["sub-1", "sub-2"]

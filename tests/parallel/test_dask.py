@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from conftest import IS_WINE, WINE_STALLS_DASK
 from distributed import Client, LocalCluster, get_worker
 
 from jeek_connectome import load_cohort, load_results, run_study
@@ -19,6 +20,8 @@ from jeek_connectome.cli import main
 from jeek_connectome.parallel.tasks import parallel_map
 
 WORKER_BYTES = 500_000_000
+
+pytestmark = pytest.mark.skipif(IS_WINE, reason=WINE_STALLS_DASK)
 
 
 @pytest.fixture
