@@ -98,7 +98,7 @@ def test_flags(release):
         assert action.dest == destination
         assert action.nargs == n_values or (flag, action.nargs) == ("--participants", "+")
         is_new = flag in NEW_DENSITIES or (command, flag) in NEW_DEFAULTS.get(release, ())
-        assert repr(action.default) == default or is_new
+        assert repr(action.default).replace("WindowsPath", "PosixPath") == default or is_new
         assert action.choices is None or set(choices) <= set(action.choices)
 
 

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ import jeek_connectome as jc
 from jeek_connectome.cli.spelling import with_flags
 from jeek_connectome.settings.request import OPTIONS, make_request
 from jeek_connectome.study.inputs import make_predictor
+
+QUOTE = '"' if sys.platform == "win32" else "'"  # as the shell takes it
 
 
 def defaults(function):
@@ -94,7 +97,7 @@ def test_every_setting_that_a_message_names_has_a_flag():
     ("message", "flags"),
     [
         ("Use `overwrite=True`.", "Use --overwrite."),
-        ("`visit='Time point'` or `id_column`", "--visit 'Time point' or --id"),
+        ("`visit='Time point'` or `id_column`", f"--visit {QUOTE}Time point{QUOTE} or --id"),
         ("as in `match=['task-rest', 'run-1']`", "as in --match task-rest --match run-1"),
         ("n_permutations must be a whole number", "--permutations must be a whole number"),
         ("Subject `x1` has no site", "Subject `x1` has no site"),
