@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..io.numbers import WITH_UNIT
+from ..io.numbers import WITH_UNIT, grouping_doubt
 from ..numerics.missing_codes import without_missing_codes
 from ..utils.checks import Array, listing
 from ..utils.names import name_key
@@ -150,6 +150,13 @@ def as_floats_or_text(name: str, column: pd.Series, role: str) -> pd.Series:
             f"{role} {name!r} holds numbers with units, such as "
             f"{listing(map(repr, words.unique()), 3)}. Give plain numbers in one unit, or declare "
             "it categorical."
+        )
+
+    doubt = grouping_doubt(",", map(str, known))
+    if doubt is not None:
+        raise ValueError(
+            f"{role} {name!r} has {doubt!r}, whose comma may mark thousands or decimals. Write its "
+            "numbers with a decimal point, and with no other mark."
         )
 
     # Digits in text are codes. With decimals they are measurements, whatever their type.

@@ -22,7 +22,7 @@ from .edges.tables import read_edge_table
 from .series.formats import Format, read_grid
 from .series.grid import Grid
 from .series.layout import arrange, matrix_outline
-from .series.named_matrices import is_out_of_line, placed_by_names
+from .series.named_matrices import aligned
 from .series.runs import Inspection
 
 _MATRICES_PER_TASK = 16
@@ -55,9 +55,8 @@ class MatrixSource:
             grid = _read_one_scan(grid, self.form)
         values = np.asarray(grid.values, dtype=float)
         if not is_vector(values):
-            grid = grid._replace(values=values).spelled_as_rows()
             with reading(Path(self.name)):
-                return placed_by_names(grid) if is_out_of_line(grid) else grid
+                return aligned(grid._replace(values=values))
 
         names = _names_of_edges(grid, values.size)
         if names:

@@ -34,6 +34,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+({decimal}\d+)?")
     for mark, decimal in _DECIMAL_MARKS.items()
 }
+_FEWEST_DECIMALS = 3  # distinct ones, to show a decimal mark
 _WIDEST_GAP = 30  # times, from the largest number without a thousands mark to the least with one
 
 
@@ -57,10 +58,13 @@ def read_numbers(cells: Sequence[str]) -> list[float | None]:
     """Read a column's cells as numbers: NaN where one is missing, and None where it is text.
 
     The cells explain each other. A unit is dropped if it is the column's only one, and a word such
-    as "unknown" means missing if it stands among more than two distinct numbers.
+    as "unknown" means missing if it stands among more than two distinct numbers. 2,992 beside 12
+    reads both ways, so it stays text, and stops only a study that uses it.
     """
     cells = _without_thousands_marks(_without_shared_unit(cells))
     number_of = {cell: to_number(cell) if cell else np.nan for cell in set(cells)}
+    if grouping_doubt(",", cells):
+        number_of |= dict.fromkeys(grouped_by(",", cells))
     numbers = [number_of[cell] for cell in cells]
     words = {cell for cell, number in number_of.items() if number is None}
     n_distinct_numbers = len(number_of.keys() - words - {""})
@@ -95,15 +99,18 @@ def _unit_key(unit: str) -> str:
 
 
 def _without_thousands_marks(cells: list[str]) -> list[str]:
+    """Take out any mark that the cells show to group digits, and say if it might be decimal."""
     mark = thousands_mark(cells)
+    marked = grouped_by(mark or ",", cells)
     if mark is not None:
         is_grouped = _GROUPED[mark].fullmatch
-        return [cell.replace(mark, "") if is_grouped(cell) else cell for cell in cells]
-    doubts = grouped_by(",", cells)
-    if doubts:
+        cells = [cell.replace(mark, "") if is_grouped(cell) else cell for cell in cells]
+    reads_both_ways = bool(marked) and all(to_number(cell) is not None for cell in marked)
+    if reads_both_ways and not grouping_doubt(",", cells):
+        number = marked[0].replace(mark, "") if mark else to_number(marked[0])
         notify(
-            f"{doubts[0]} was read as {to_number(doubts[0])}, though every comma in its column has "
-            "three digits after it. If they mark thousands, write the numbers without them."
+            f"{marked[0]} was read as {number}, though its mark has three digits after it "
+            "throughout. If that is wrong, write no mark between thousands, or one more decimal."
         )
     return cells
 
@@ -132,18 +139,37 @@ def _marks_thousands(mark: str, cells: Sequence[str]) -> bool:
     return least_marked < _WIDEST_GAP * largest
 
 
-def other_than_decimal_mark(cells: Iterable[str]) -> str | None:
-    """The comma if only points are surely decimal marks here, as in 0.25, and the other way round.
+def shown_decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that these cells show to be decimal ones.
 
-    The result is None if the cells show both decimal marks, or neither.
+    0.25 shows it, as does 1,450,300 of the point. A lone 1,2 may be a list, so that takes a few.
     """
-    decimals = [cell for cell in cells if _PLAIN_NUMBER.fullmatch(cell.lstrip("+-"))]
-    unused = [
-        mark
-        for mark in ",."
-        if all(_GROUPED[mark].fullmatch(cell) for cell in decimals if mark in cell)
-    ]
-    return unused[0] if len(unused) == 1 else None
+    numbers = {cell.lstrip("+-") for cell in cells}
+    shown = set()
+    for mark, other in (",.", ".,"):
+        plain = [cell for cell in numbers if mark in cell and _PLAIN_NUMBER.fullmatch(cell)]
+        decimals = [cell for cell in plain if not _GROUPED[mark].fullmatch(cell)]
+        has_fraction = any(cell.startswith(f"0{mark}") for cell in decimals)
+        other_groups = any(
+            cell.count(other) > 1 and _GROUPED[other].fullmatch(cell) for cell in numbers
+        )
+        if has_fraction or other_groups or len(decimals) >= _FEWEST_DECIMALS:
+            shown.add(mark)
+    return shown
+
+
+def settled_by_decimal_mark(cells: list[str], decimal_mark: str) -> dict[str, str]:
+    """Map each cell of a column that might be misread to a spelling that cannot be.
+
+    A thousands mark is dropped, and three decimals get a fourth.
+    """
+    other_mark = "," if decimal_mark == "." else "."
+    settled = {cell: cell.replace(other_mark, "") for cell in grouped_by(other_mark, cells)}
+    decimals = grouped_by(decimal_mark, cells)
+    may_be_misread = decimal_mark == "," or thousands_mark(cells) == decimal_mark
+    if may_be_misread and all(to_number(cell) is not None for cell in decimals):
+        settled |= {cell: f"{cell}0" for cell in decimals}
+    return settled
 
 
 def grouping_doubt(mark: str, cells: Iterable[str]) -> str | None:

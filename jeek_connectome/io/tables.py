@@ -28,6 +28,7 @@ UNNAMED = "Unnamed: "  # with its position, heads a column that has no heading, 
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _DELIMITERS = "\t;|,"  # in order of preference
+_USUAL_DECIMAL_MARKS = {",": ".", ";": ","}  # by delimiter
 _LEAST_SHARE = 0.5  # of the lines that a delimiter must split
 _LEAST_LEAD = 0.25  # in that share, for a delimiter to displace a preferred one
 _N_HEAD_LINES = 200  # from which the sample is drawn
@@ -46,6 +47,7 @@ class Sheet(NamedTuple):
     rows: list[Row]  # those that are not blank
     name: str = ""  # a text table has none
     is_visible: bool = True
+    usual_decimal_mark: str | None = "."  # of such files, as commas are with semicolons
 
 
 def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
@@ -80,7 +82,8 @@ def _read_text_table(path: Path, encoding: str | None) -> Sheet:
     if delimiter is None:
         head = text.split("\n", _N_HEAD_LINES)[:_N_HEAD_LINES]
         delimiter = find_delimiter(head)
-    return Sheet(without_blank_rows(split_cells(text, delimiter)))
+    rows = without_blank_rows(split_cells(text, delimiter))
+    return Sheet(rows, usual_decimal_mark=_USUAL_DECIMAL_MARKS.get(delimiter or ""))
 
 
 def is_remark(line: str) -> bool:
@@ -386,7 +389,8 @@ def typed_column(cells: pd.Series) -> pd.Series:
     numbers = read_numbers(cells.tolist())
     if None not in numbers:
         return pd.Series(numbers, index=cells.index, dtype=float)
-    words = unify_spelling(cells)
+    # A number that reads in two ways keeps its spelling, since 1,000 would be respelled as 1.
+    words = unify_spelling(cells).where(cells.map(to_number).isna(), cells)
     mixed = [
         word if number is None else number for number, word in zip(numbers, words, strict=True)
     ]

@@ -422,6 +422,8 @@ def groups_of(earlier):
         "Table 2. Controls vs patients",
         "Table 2. Controls minus patients",
         "Table 2. HC - SZ",
+        "Table 2. HC_vs_SZ",
+        "Table 2. Hypoconnectivity in patients",
         "Connections weaker in patients than in controls",
         "Note. Positive t indicates stronger connectivity in controls.",
         "Note. Patients relative to controls.",
@@ -493,3 +495,27 @@ def test_stars_in_a_matrix(read):
 def test_a_raised_digit_is_no_digit(read):
     with pytest.raises(ValueError, match="not a number"):
         read("roi1,roi2,t|s,t,3\u00b9")
+
+
+def test_the_ventral_striatum_is_no_comparison(read):
+    assert groups_of(read("roi1,roi2,t|s,t,3|Abbreviations: VS, ventral striatum")) == []
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Sign", "-"), ("Higher in", "control")])
+def test_signs_that_cannot_be_read_are_not_passed_over(read, heading, cell):
+    with pytest.raises(ValueError, match="cannot be read as signs"):
+        read(f"roi1,roi2,t,{heading}|s,t,3,{cell}|s,u,4,{cell}")
+
+
+def test_the_heading_of_words_may_name_the_groups(read):
+    earlier = read("roi1,roi2,t,control vs patient|s,t,3,increased|s,u,4,decreased")
+    assert groups_of(earlier) == ["control", "patient"]
+    assert_allclose(values(earlier)[:2], [3, -4])
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["s,,,,|t,3.1,,,|u,-2.2,0.4,,|v,5.5,1.1,-1.2,", "1,2,3,4|,,,|3.1,,,|-2.2,0.4,,|5.5,1.1,-1.2,"],
+)
+def test_a_lower_triangle_keeps_its_empty_first_row(read, text):
+    assert_allclose(read(text).statistics["total"][0], [3.1, -2.2, 0.4, 5.5, 1.1, -1.2])

@@ -195,7 +195,7 @@ def test_a_header_of_two_rows_and_a_statistic_called_z(tmp_path):
 
 
 def test_a_network_that_is_written_once_holds_for_its_block():
-    with pytest.warns(JeekWarning, match="blank rows below"):
+    with pytest.warns(JeekWarning, match="empty rows below"):
         atlas = load_atlas(
             pd.DataFrame({"name": NAMES, "network": ["Vis", "", "", "Motor", "", "Default"]})
         )

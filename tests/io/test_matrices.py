@@ -281,7 +281,7 @@ def test_numbers_that_are_one_apart_on_the_two_axes(
     assert_allclose(to_edges(np.asarray(cohort.series[2].matrix)), to_edges(matrices[2]), atol=1e-6)
 
 
-@pytest.mark.parametrize("pattern", ["atlas.{name}", "{number}. {name}"])
+@pytest.mark.parametrize("pattern", ["atlas.{name} (left)", "{number}. {name}", "{name}_mean"])
 def test_names_with_a_prefix_or_a_numbering_are_the_atlass(matrices, table, tmp_path, pattern):
     names = [f"area {letter}" for letter in "abcdefghijklmnop"]
     written = [pattern.format(name=name, number=i) for i, name in enumerate(names[::-1], 1)]
@@ -313,3 +313,32 @@ def test_a_count_of_999_is_a_count(matrices, table):
     counts = np.rint(100 * np.abs(matrices))
     counts[3, 0, 1] = counts[3, 1, 0] = 999
     assert load_cohort(counts, table, "group", matrices="values").series[3].matrix[0, 1] == 999
+
+
+@pytest.mark.filterwarnings("ignore::jeek_connectome.JeekWarning")
+@pytest.mark.parametrize("is_lower", [False, True])
+@pytest.mark.parametrize("heading", [None, "{}", "V{}", "Var{}"])
+def test_names_on_the_rows_alone_place_the_regions(matrices, table, tmp_path, heading, is_lower):
+    names = [f"area {letter}" for letter in "abcdefghijklmnop"]
+    header = heading is not None and [heading.format(i + 1) for i in range(16)]
+    is_kept = np.tri(16, k=-1, dtype=bool) if is_lower else np.ones((16, 16), dtype=bool)
+    for subject, matrix in zip(table["id"], matrices, strict=True):
+        frame = pd.DataFrame(matrix[::-1, ::-1], names[::-1]).where(is_kept)
+        frame.to_csv(tmp_path / f"{subject}.csv", header=header)
+    cohort = load_cohort(tmp_path, table, "group", pd.DataFrame({"name": names}), matrices="values")
+    assert_allclose(to_edges(np.asarray(cohort.series[2].matrix)), to_edges(matrices[2]), atol=1e-6)
+
+
+@pytest.mark.parametrize("are_alike", [False, True])
+def test_a_trimmed_triangle_whose_headings_were_changed(matrices, table, tmp_path, are_alike):
+    names = [f"7Net-{letter}" for letter in "abcdefghijklmnop"]
+    headings = [f"X7Net.{name[-1]}" if are_alike else name[-1] * 2 for name in names]
+    for subject, matrix in zip(table["id"], matrices, strict=True):
+        frame = pd.DataFrame(np.tril(matrix, -1), names, headings).iloc[1:, :-1]
+        frame.to_csv(tmp_path / f"{subject}.csv")
+    if are_alike:
+        cohort = load_cohort(tmp_path, table, "group", matrices="values")
+        assert_allclose(to_edges(cohort.series[2].matrix), to_edges(matrices[2]), atol=1e-6)
+    else:
+        with pytest.warns(UserWarning, match="long side was taken for its diagonal"):
+            load_cohort(tmp_path, table, "group", matrices="values")

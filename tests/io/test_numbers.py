@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from jeek_connectome import load_cohort, run_study
 from jeek_connectome.io.number_cells import parse_cells
 from jeek_connectome.io.numbers import read_numbers
 from jeek_connectome.io.participants.table import read_participants
@@ -37,12 +38,18 @@ def test_a_zero_or_a_code_for_missing_is_no_sign_of_thousands(read, mark):
 
 
 @pytest.mark.parametrize("other", ["12", "0.5"])
-def test_a_comma_that_reads_both_ways_is_refused_or_named(other):
+def test_a_comma_that_reads_both_ways_is_refused(other):
     with pytest.raises(ValueError, match="thousands"):
         parse(["2,992", other])
-    with withholding() as notices:
-        read_numbers(["2,992", other])
-    assert "2,992" in notices[0]
+    assert read_numbers(["2,992", other]) == [None, float(other)]
+
+
+@pytest.mark.parametrize("doses", [["50", "1,000", "25"], ["2,500", "1,000", "25"]])
+def test_such_a_column_stops_only_the_study_that_uses_it(cohort, doses):
+    people = pd.DataFrame({"group": cohort.groups, "dose": np.resize(doses, len(cohort))})
+    loaded = load_cohort(cohort.series, people, "group")
+    with pytest.raises(ValueError, match=r"'dose' has .* thousands or decimals"):
+        run_study(loaded, confounds=["dose"])
 
 
 def test_a_mark_that_was_typed_in_some_cells_only():
@@ -55,8 +62,8 @@ def test_a_comma_with_nothing_to_compare_is_named():
     assert "taken for the decimal mark" in notes[0]
 
 
-def read_table(tmp_path, **columns):
-    pd.DataFrame(columns).to_csv(tmp_path / "people.tsv", sep="\t", index=False)
+def read_table(tmp_path, sep="\t", **columns):
+    pd.DataFrame(columns).to_csv(tmp_path / "people.tsv", sep=sep, index=False)
     with withholding() as notices:
         return read_participants(tmp_path / "people.tsv", [], None)[""], notices
 
@@ -75,8 +82,22 @@ def test_a_files_decimal_mark_settles_its_other_columns(tmp_path, decimal, thous
     assert read_numbers(table["count"].tolist()) == counts
     assert read_numbers(table["ratio"].tolist()) == [1.125] * len(counts)
     assert table["id"].iloc[0] == f"1{thousands}100"
-    assert len(notices) == 1
-    assert f"'count', 2{thousands}992 was read as 2992" in notices[0]
+    assert f"'2{thousands}992' of column 'count' was read as the number 2992" in notices[-1]
+
+
+@pytest.mark.parametrize(
+    ("sep", "cells", "expected"),
+    [
+        (",", ["1.125", "150", "12.375"], [1.125, 150, 12.375]),
+        (",", ["50", "1,000", "25"], [50, 1000, 25]),
+        (";", ["8,125", "12", "9,500"], [8.125, 12, 9.5]),
+        (";", ["3.450", "4.120", "3.900"], [3450, 4120, 3900]),
+    ],
+)
+def test_else_its_separator_does_and_a_list_is_no_decimal(tmp_path, sep, cells, expected):
+    table, notices = read_table(tmp_path, sep, id=list("abc"), runs="1,2", value=cells)
+    assert read_numbers(table["value"].tolist()) == expected
+    assert "'value'" in notices[0]
 
 
 def test_a_file_with_both_decimal_marks_settles_nothing(tmp_path):

@@ -30,8 +30,9 @@ _SIGNS = {
 # Between words, and so not "p < 0.05".
 _INEQUALITY = re.compile(r".*[^\W\d]\w*\s*[<>]\s*[^\W\d].*")
 _COMPARING_WORDS = re.compile(
-    r"\b(vs|versus|minus|relative to|compared (to|with)|than in)\b"
-    r"|\b(high|low|great|strong|weak|increas|decreas|reduc)(er|ed?|es)\b.*\bin\b",
+    r"\w vs\.? \w|(?-i:[A-Z]vs[A-Z])|\b(versus|minus|relative to|compared (to|with)|than in)\b"
+    r"|\b(high|low|great|strong|weak|increas|decreas|reduc)(er|ed?|es)\b.*\b(in|connect\w+)\b"
+    r"|\bhyp(o|er)-?connect",
     re.I,
 )
 _AROUND_DASH = re.compile(r"(\w+) [-\u2013\u2014\u2212] (\w+)")
@@ -113,6 +114,7 @@ def is_direction(cell: str) -> bool:
 
 def may_state_direction(text: str) -> bool:
     """Whether a title or a footnote may say which group a positive value favours."""
+    text = text.replace("_", " ")
     subtracts_controls = any(
         is_reference(word) for pair in _AROUND_DASH.findall(text) for word in pair if word.isalpha()
     )

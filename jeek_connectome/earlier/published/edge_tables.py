@@ -14,11 +14,13 @@ from ...utils.checks import Array, listing
 from ...utils.names import name_key
 from ...utils.notices import notify
 from .directions import (
+    agreed,
     check_unambiguous,
     compared_groups,
     directed,
     groups_of_signs,
     is_direction,
+    may_state_direction,
     restates_signs,
 )
 from .headings import FOOTNOTE_MARKS, columns_of_role, p_column, split_remark, value_column
@@ -33,6 +35,7 @@ _CONNECTIONS = {
 _FEWEST_IN_A_MAP = 6  # regions; among fewer, a short list of findings has most edges too
 _SELF_LOOP = -1  # in place of an edge's position, for a row that joins a region with itself
 _NOT_SIGNIFICANT = r"(?i)>.*|n\.? ?s\.?"  # a p-value written as "> 0.05" or "n.s."
+_NAMES_THE_HIGHER = re.compile(r"(higher|stronger|greater|lower|weaker)[ _]in")  # a group
 _TIMES_TEN = re.compile(r" ?[x*\u00d7\u00b7] ?10\^?(?=-\d+$)")  # as papers write 1.2e-4
 _RAISED_MINUS_AND_DIGITS = re.compile(r"\u207b[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+$")
 
@@ -62,6 +65,8 @@ def read_edge_table(table: pd.DataFrame, statistic: str | None) -> Listed:
     values, groups = _signed_values(columns)
     connections = _connections(columns["connection"]) if "connection" in columns else None
     _check_repeats(edges, connections, values, table.index)
+    if not (values < 0).any():
+        _check_no_signs_are_lost(table)
     used = [column.name for column in columns.values()]
     if not groups:
         groups = _groups_by_means(table, values)
@@ -86,6 +91,21 @@ def read_edge_table(table: pd.DataFrame, statistic: str | None) -> Listed:
         corrected_p=p if is_corrected else None,
         p_column=None if p is None else str(columns["p"].name),
     )
+
+
+def _check_no_signs_are_lost(table: pd.DataFrame) -> None:
+    """Refuse sizes without signs, if a column seems to hold their signs in a way that is not read.
+
+    One with nothing but "-" has been read as blank.
+    """
+    of_direction = columns_of_role(list(table.columns), "direction")
+    for place, (heading, cells) in enumerate(table.items()):
+        is_blank_direction = place in of_direction and not cells.any()
+        if is_blank_direction or _NAMES_THE_HIGHER.fullmatch(name_key(heading)):
+            raise ValueError(
+                f"has no negative value, and its column {heading!r} cannot be read as signs. Head "
+                "it direction, with cells such as 'patient < control' or 'decreased', or remove it."
+            )
 
 
 def _is_whole_map(edges: Array, n_regions: int) -> bool:
@@ -236,6 +256,8 @@ def _signed_values(columns: dict[str, pd.Series]) -> tuple[Array, list[str]]:
             values, groups = directed(values, groups, cells, states_findings=False)
         else:
             notify(f"The earlier table's contrast {cells.iloc[0]!r} does not name two groups.")
+    if "direction" in columns and may_state_direction(str(columns["direction"].name)):
+        groups = agreed(groups, compared_groups(str(columns["direction"].name)))
     if "direction" in columns and restates_signs(values, columns["direction"]):
         groups = groups or groups_of_signs(values, columns["direction"])
     elif "direction" in columns:

@@ -79,7 +79,7 @@ def read_published(source: Published, declared: Declared, encoding: str | None) 
         statistic = checked_statistic(listed.values, listed.statistic)
         groups = agreed(listed.groups, compared_groups(declared.contrast or ""))
         check_whose_words(listed.direction_column, groups)
-        _check_remarks(remarks, groups)
+        _check_remarks([text for text in remarks if text not in listed.regions], groups)
         listed = replace(listed, statistic=statistic, groups=groups)
         return _as_earlier(listed, declared.sizes, name)
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ...io.numbers import is_missing, to_number
 from ...io.series.grid import Grid
-from ...io.series.layout import is_count
-from ...io.series.named_matrices import placed_by_names
+from ...io.series.named_matrices import placed_by_names, without_numbering
 from ...io.series.text import parse_text
 from ...io.tables import Sheet, as_cell, only_sheet
 from ...numerics.edges import edge_regions, to_edges
@@ -26,7 +25,7 @@ NEITHER = (
 
 def read_square_map(grid: Grid, statistic: str | None) -> Listed:
     """Read a matrix of effects, as the list of all of its edges."""
-    square = placed_by_names(_with_names(_without_numbering(grid.spelled_as_rows())))
+    square = placed_by_names(_with_names(without_numbering(grid.spelled_as_rows())))
     matrix = square.values
     regions = square.columns or []
     check_size(len(regions))
@@ -66,21 +65,6 @@ def _edge_values(matrix: Array, regions: list[str]) -> Array:
             "one blank."
         )
     return np.where(np.isnan(lower), upper, lower)
-
-
-def _without_numbering(grid: Grid) -> Grid:
-    """Drop the numbering that R or pandas gave one axis, so that it takes the other's names."""
-    if not grid.rows or not grid.columns or set(grid.rows) == set(grid.columns):
-        return grid
-    if all(name == f"V{i}" for i, name in enumerate(grid.columns, 1)):
-        return grid._replace(columns=None)
-    rows_only_count = is_count(tuple(grid.rows))
-    columns_only_count = is_count(tuple(grid.columns))
-    if rows_only_count and not all(map(str.isdecimal, grid.columns)):
-        return grid._replace(rows=None)
-    if columns_only_count and not all(map(str.isdecimal, grid.rows)):
-        return grid._replace(columns=None)
-    return grid
 
 
 def _with_names(grid: Grid) -> Grid:

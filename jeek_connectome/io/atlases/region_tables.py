@@ -102,7 +102,7 @@ def _read_frame(frame: pd.DataFrame, remarks: list[str]) -> tuple[Columns, list[
         notes += _notes_of_other_order(frame)
     if _names_each_network_once(columns.get("networks", [])):
         columns["networks"] = filled_forward(columns["networks"])
-        notes.append("names each network once, so it was taken to hold for the blank rows below.")
+        notes.append("names each network once, so it was taken to hold for the empty rows below.")
     return columns, notes
 
 

@@ -16,15 +16,14 @@ from ...utils.names import name_key
 from ...utils.notices import notify
 from ...utils.storage import reading
 from ..numbers import (
-    grouped_by,
     is_missing,
-    other_than_decimal_mark,
     read_numbers,
+    settled_by_decimal_mark,
+    shown_decimal_marks,
     to_number,
 )
 from ..table_finding import split_footnotes, unused_notes
 from ..tables import (
-    Row,
     Sheet,
     column_key,
     find_column,
@@ -78,7 +77,7 @@ def read_participants(
         chosen = [sheet for sheet in book if name_key(sheet.name) in sheet_keys]
         if not chosen:
             chosen = [_fitting_sheet(book, has_known)]
-        return {sheet.name: _as_table(sheet.rows, has_known, path.name) for sheet in chosen}
+        return {sheet.name: _as_table(sheet, has_known, path.name) for sheet in chosen}
 
 
 def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -102,8 +101,8 @@ def _fitting_sheet(book: list[Sheet], has_known: HeaderTest) -> Sheet:
     return book[0]
 
 
-def _as_table(rows: list[Row], has_known: HeaderTest, file_name: str) -> pd.DataFrame:
-    rows = [(line, _without_guards(cells)) for line, cells in rows]
+def _as_table(sheet: Sheet, has_known: HeaderTest, file_name: str) -> pd.DataFrame:
+    rows = [(line, _without_guards(cells)) for line, cells in sheet.rows]
     header, body = split_header(rows, has_known, _has_id, file_name)
     if len(header) > 1:
         own_rows, footnotes = split_footnotes(body, allows_lone_cells=True)
@@ -112,28 +111,33 @@ def _as_table(rows: list[Row], has_known: HeaderTest, file_name: str) -> pd.Data
     table = to_frame(header, body)
     if table.empty:
         raise ValueError("has a header but no rows.")
-    return _without_thousands_marks(table, file_name)
+    return _with_one_decimal_mark(table, sheet.usual_decimal_mark, file_name)
 
 
-def _without_thousands_marks(table: pd.DataFrame, file_name: str) -> pd.DataFrame:
-    """Write 2,992 as 2992 if the file's decimal mark is the point, and the other way round.
+def _with_one_decimal_mark(table: pd.DataFrame, usual: str | None, file_name: str) -> pd.DataFrame:
+    """Rewrite numbers such as 2,992 so that they read in one way, by the file's decimal mark.
 
-    A column alone often cannot tell, but a file has one decimal mark.
+    A column alone often cannot tell. The mark is the one that the file's numbers show, or else the
+    `usual` one of its format.
     """
-    mark = other_than_decimal_mark(set(table.to_numpy().ravel()))
-    if mark is None:
+    shown = shown_decimal_marks(table.to_numpy().flat) or {usual or ""}
+    if shown not in ({"."}, {","}):
         return table
+    (decimal_mark,) = shown
     for position, heading in enumerate(table.columns):
-        cells = table.iloc[:, position]
-        marked = grouped_by(mark, cells)
-        if not marked or is_person_heading(heading) or is_unit_heading(heading):
+        if is_person_heading(heading) or is_unit_heading(heading):
             continue
-        plain = {cell: cell.replace(mark, "") for cell in marked}
-        table.iloc[:, position] = cells.replace(plain)
-        notify(
-            f"In column {heading!r}, {marked[0]} was read as {plain[marked[0]]}, since "
-            f"{file_name} has another decimal mark."
-        )
+        cells = table.iloc[:, position]
+        settled = settled_by_decimal_mark(cells.tolist(), decimal_mark)
+        if not settled:
+            continue
+        table.iloc[:, position] = cells.replace(settled)
+        cell, plain = next(iter(settled.items()))
+        if to_number(cell) is not None:
+            notify(
+                f"The decimal mark of {file_name} seems to be {decimal_mark!r}, so the cell "
+                f"{cell!r} of column {heading!r} was read as the number {to_number(plain):g}."
+            )
     return table
 
 

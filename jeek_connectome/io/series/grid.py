@@ -22,4 +22,7 @@ class Grid(NamedTuple):
         if not self.rows or not self.columns:
             return self
         columns = as_spelled_in(self.columns, self.rows)
-        return self._replace(columns=columns) if set(columns) == set(self.rows) else self
+        # A triangle without its empty row has one column that no row names.
+        n_may_differ = 0 if all(map(str.isdecimal, self.rows)) else 1
+        fits = len(set(columns) - set(self.rows)) <= n_may_differ
+        return self._replace(columns=columns) if fits else self

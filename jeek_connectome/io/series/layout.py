@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -84,13 +85,27 @@ def _numbers(names: Names) -> list[int] | None:
     return numbers
 
 
-def _without_labelling(names: Names) -> list[str]:
-    """The names' keys without their numbering, as in "1. PCC", or one prefix, as in "atlas.PCC"."""
-    keys = [re.sub(r"^\d+[.):]? ", "", name_key(name)) for name in names]
-    prefix = re.sub(r"(?<=[._-]).*", "", keys[0])  # up to its first separator
-    if not all(key.startswith(prefix) for key in keys):
-        return keys
-    return [key.removeprefix(prefix) for key in keys]
+def _by_contained_name(names: Names, atlas_names: Sequence[str]) -> Array | None:
+    """Find the region whose name each name holds, as "atlas.PCC" and "4. PCC (left)" hold "PCC".
+
+    The longest counts. Returns None unless every name holds one, and no two the same.
+    """
+    position_of = {_words(name): i for i, name in enumerate(atlas_names) if not name.isdecimal()}
+    positions = []
+    for words in map(_words, names):
+        spans = [words[start:end] for start, end in combinations(range(len(words) + 1), 2)]
+        held = {span for span in spans if span in position_of}
+        most_words = max(map(len, held), default=0)
+        longest = [span for span in held if len(span) == most_words]
+        if len(longest) != 1:
+            return None
+        positions.append(position_of[longest[0]])
+    are_distinct = len(set(positions)) == len(positions) and len(position_of) == len(atlas_names)
+    return np.array(positions) if are_distinct else None
+
+
+def _words(name: str) -> Names:
+    return tuple(re.findall(r"[^\W_]+", name_key(name)))
 
 
 def is_count(names: Names | None) -> bool:
@@ -190,9 +205,9 @@ class Layout:
             loose_position = self._by_loose_name.get(loose_key(name), _UNKNOWN)
             positions.append(self._by_name.get(name_key(name), loose_position))
         regions = np.array(positions)
-        bare_positions = [self._by_name.get(key, _UNKNOWN) for key in _without_labelling(names)]
-        if _UNKNOWN in positions and _UNKNOWN not in bare_positions:
-            return np.array(bare_positions)
+        contained = _by_contained_name(names, self.atlas.names) if _UNKNOWN in positions else None
+        if contained is not None:
+            return contained
         networks = networks_in_names(names)
         if (regions < 0).any() and networks and networks == networks_in_names(self.atlas.names):
             return None  # another release of Schaefer's names, for the same parcels in order

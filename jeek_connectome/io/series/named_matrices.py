@@ -10,8 +10,38 @@ from ...utils.names import name_key
 from .grid import Grid
 from .layout import is_count
 
+_DIAGONAL_NOTE = (
+    "is a triangle whose long side was taken for its diagonal. If that side holds edges, give its "
+    "rows and its columns the regions' names, spelled alike."
+)
 
-def is_out_of_line(grid: Grid) -> bool:
+
+def aligned(grid: Grid) -> Grid:
+    """Put the same region in row i and column i of a scan's matrix, as far as its names tell."""
+    grid = grid.spelled_as_rows()
+    if not is_count(tuple(grid.rows or ())):  # or else the columns name the regions, even as V1
+        grid = without_numbering(grid)
+    if _is_out_of_line(grid):
+        return placed_by_names(grid)
+    if grid.rows != grid.columns and _lacks_its_diagonal(grid):
+        return grid._replace(notes=(*grid.notes, _DIAGONAL_NOTE))
+    return grid
+
+
+def without_numbering(grid: Grid) -> Grid:
+    """Drop the numbering that a program gave one axis, so that it takes the other's names."""
+    if not grid.rows or not grid.columns or set(grid.rows) == set(grid.columns):
+        return grid
+    if all(name in (f"V{i}", f"Var{i}", f"X{i}") for i, name in enumerate(grid.columns, 1)):
+        return grid._replace(columns=None)
+    if is_count(tuple(grid.rows)) and not all(map(str.isdecimal, grid.columns)):
+        return grid._replace(rows=None)
+    if is_count(tuple(grid.columns)) and not all(map(str.isdecimal, grid.rows)):
+        return grid._replace(columns=None)
+    return grid
+
+
+def _is_out_of_line(grid: Grid) -> bool:
     """Whether the names show that row i and column i are not the same region."""
     if not grid.rows or not grid.columns or grid.values.ndim != 2:
         return False
@@ -40,6 +70,8 @@ def _is_staircase(rows: list[str], columns: list[str]) -> bool:
 
 def _lacks_its_diagonal(grid: Grid) -> bool:
     """Whether a square holds one triangle, whose long side varies as no diagonal would."""
+    if grid.values.ndim != 2 or grid.values.shape[0] != grid.values.shape[1]:
+        return False
     long_side = np.nan_to_num(grid.values.diagonal())
     return sum(filled_triangles(grid.values)) == 1 and len(set(long_side)) > 1
 

@@ -72,11 +72,26 @@ def _parse_grid(text: str, matrices: str | None) -> Grid:
     if start is None:
         raise ValueError("holds no rows of numbers. Check that it is a time series.")
 
+    if matrices and delimiter and _follows_empty_row(lines, start, delimiter):
+        start -= 1
     body = _parse_body(lines, start, delimiter, matrices)
     grid = _with_names(body, lines[:start], delimiter, matrices)
     if delimiter and lines[start].lstrip(" ").startswith(delimiter):
         grid = grid._replace(is_indented=bool(np.isnan(grid.values[:, 0]).all()))
     return grid._replace(notes=body.notes)
+
+
+def _follows_empty_row(lines: list[str], start: int, delimiter: str) -> bool:
+    """Whether the line above the first numbers is the empty first row of a lower triangle.
+
+    It looks like a title, but the matrix is square only with it.
+    """
+    above = first_row_cells(lines[start - 1], delimiter) if start > 0 else []
+    if len(above) != len(first_row_cells(lines[start], delimiter)) or any(above[1:]):
+        return False
+    n_rows = 1 + sum(_is_data(line, delimiter) for line in lines[start:])
+    n_columns = len(above) - 1 if above[0] else len(above)
+    return n_rows == n_columns
 
 
 def _with_names(body: Grid, above: list[str], delimiter: str | None, matrices: str | None) -> Grid:

@@ -8,6 +8,7 @@ from ...settings import VALUES
 from ...utils.checks import Array
 from ..tables import is_remark
 from .grid import Grid
+from .layout import is_count
 
 
 def read_triangle_or_vector(lines: list[str], kind: str) -> Grid | None:
@@ -21,7 +22,9 @@ def read_triangle_or_vector(lines: list[str], kind: str) -> Grid | None:
         return None
     lengths = [len(cells) for cells in rows]
     is_vector = len(rows) == 1 or set(lengths) == {1}
-    is_triangle = sorted(lengths) == list(range(1, len(rows) + 1))
+    growing = list(range(1, len(rows) + 1))
+    has_header = len(rows[0]) > 2 and is_count(tuple(rows[0]))
+    is_triangle = lengths in (growing, growing[::-1]) and not has_header
     if not (is_vector or is_triangle):
         return None
     try:
