@@ -86,7 +86,8 @@ def _patterns(connectomes: Connectomes) -> Iterator[Array]:
     for stored in _stored_edges(connectomes):
         # Squares of plain values can leave single precision's range. A power of 2 rescales exactly.
         _, exponents = np.frexp(np.abs(stored).max(axis=1, keepdims=True))
-        block = np.ldexp(stored, -exponents).astype(np.float32, copy=False)
+        scales = np.ldexp(1.0, -exponents)
+        block = (stored * scales).astype(np.float32)
         is_known = block != 0
         means = block.sum(axis=1) / is_known.sum(axis=1).clip(1)
         block -= is_known * means[:, None].astype(np.float32)
