@@ -519,3 +519,18 @@ def test_the_heading_of_words_may_name_the_groups(read):
 )
 def test_a_lower_triangle_keeps_its_empty_first_row(read, text):
     assert_allclose(read(text).statistics["total"][0], [3.1, -2.2, 0.4, 5.5, 1.1, -1.2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["t,3.1,,|u,-2.2,0.4,|v,5.5,1.1,-1.2", "s,t,u|3.1,-2.2,5.5|,0.4,1.1|,,-1.2"],
+)
+def test_a_triangle_without_its_diagonal_needs_names_on_both_axes(read, text):
+    with pytest.raises(ValueError, match="long side"):
+        read(text)
+
+
+def test_a_region_is_one_however_it_is_spelled(read):
+    earlier = read("roi1,roi2,t|t,s,1|u,S.,2|U,t,3")
+    assert len(earlier.regions) == 3
+    assert_allclose(values(earlier)[:3], [1, 2, 3])

@@ -351,3 +351,22 @@ def test_too_many_regions_are_refused_before_they_are_allocated(read):
     ring = np.arange(20_001)[::-1]
     with pytest.raises(ValueError, match="20,001 regions"):
         read(pd.DataFrame({"roi1": ring, "roi2": np.roll(ring, 1), "n": ring / 7}), None, None)
+
+
+def with_ids(ids):
+    """The first scans under these ids, and a table of the people sub-1 to sub-6."""
+    edges = wide().drop(columns="visit")[: len(ids)].assign(id=ids)
+    return edges, pd.DataFrame({"id": [f"sub-{i}" for i in range(1, 7)], "group": list("ab") * 3})
+
+
+def test_rows_that_are_a_subjects_runs_are_averaged(read):
+    cohort = read(*with_ids([f"sub-{i}_run-{run}" for i in range(1, 7) for run in (1, 2)]))
+    assert_allclose([scan.matrix for scan in cohort.series], (TRUE[::2] + TRUE[1::2]) / 2)
+
+
+@pytest.mark.parametrize(
+    ("others", "message"), [(["sub_1"], "differ only in spelling"), (["", ""], "an empty id")]
+)
+def test_rows_whose_ids_do_not_tell_them_apart_are_refused(read, others, message):
+    with pytest.raises(ValueError, match=message):
+        read(*with_ids([*(f"sub-{i}" for i in range(1, 7)), *others]))

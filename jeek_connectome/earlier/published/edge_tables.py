@@ -9,6 +9,7 @@ from scipy import stats
 
 from ...io.numbers import read_numbers
 from ...io.table_finding import unused_notes
+from ...io.tables import unify_spelling
 from ...numerics.edges import count_edges, edge_positions
 from ...utils.checks import Array, listing
 from ...utils.names import name_key
@@ -207,14 +208,12 @@ def _edges(first: pd.Series, second: pd.Series) -> tuple[list[str], Array]:
             f"line {line} lacks a region, and has {first[line] or second[line]!r}. "
             "Name both ends of every edge, and give any direction in a column of its own."
         )
-    regions = {name_key(name): name for name in (*first, *second)}
+    indices, regions = pd.factorize(unify_spelling(pd.concat([first, second])))
     check_size(len(regions))
-    index_of_region = {key: i for i, key in enumerate(regions)}
-    first_indices = np.array([index_of_region[name_key(name)] for name in first])
-    second_indices = np.array([index_of_region[name_key(name)] for name in second])
+    first_indices, second_indices = np.split(indices, 2)
     edges = edge_positions(first_indices, second_indices)
     edges[first_indices == second_indices] = _SELF_LOOP
-    return list(regions.values()), edges
+    return list(regions), edges
 
 
 def _connections(cells: pd.Series) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...io.numbers import is_missing, to_number
 from ...io.series.grid import Grid
-from ...io.series.named_matrices import placed_by_names, without_numbering
+from ...io.series.named_matrices import lacks_its_diagonal, placed_by_names, without_numbering
 from ...io.series.text import parse_text
 from ...io.tables import Sheet, as_cell, only_sheet
 from ...numerics.edges import edge_regions, to_edges
@@ -83,7 +83,13 @@ def _with_names(grid: Grid) -> Grid:
         values = values[:n_columns]
     if len(values) != n_columns:
         raise ValueError(f"{NEITHER} It has {len(values)} rows of {n_columns} numbers.")
-    names = grid.rows or grid.columns or [str(i) for i in range(n_columns)]
+    names = grid.rows or grid.columns
+    if names and lacks_its_diagonal(Grid(values)):
+        raise ValueError(
+            "is a triangle whose long side may be its diagonal, or may hold edges. Give both its "
+            "rows and its columns the regions' names."
+        )
+    names = names or [str(i) for i in range(n_columns)]
     return Grid(values, names, names)
 
 

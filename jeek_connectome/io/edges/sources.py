@@ -106,7 +106,7 @@ def _check_labels_differ(labels: pd.DataFrame) -> None:
     repeats = labels.index[labels.duplicated()]
     if repeats.size:
         path = repeats[0]
-        scan = ", ".join(labels.loc[path][:_N_LABELS_SHOWN])
+        scan = ", ".join(filter(None, labels.loc[path][:_N_LABELS_SHOWN])) or "an empty id"
         raise ValueError(
             f"{path.parent} has {scan} more than once. It must name each subject once, or have a "
             "column for the visit."

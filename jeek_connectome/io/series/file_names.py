@@ -186,10 +186,10 @@ def distinct_runs(files: dict[Path, str], subject: str) -> list[Path]:
             f"{listing(files.values(), 4)}. Choose one kind with `match`, or name runs "
             "run-1, run-2."
         )
-    preferred_first = (*SERIES_SUFFIXES, ".nii", ".gii")
-    runs: dict[str, Path] = {}
-    for path in sorted(files, key=lambda path: preferred_first.index(suffix(path))):
-        runs.setdefault(_run_key(files[path]), path)
+    copies: dict[str, dict[Path, str]] = defaultdict(dict)
+    for path, name in files.items():
+        copies[_run_key(name)][path] = name
+    runs = {key: _preferred_copy(of_run, subject) for key, of_run in copies.items()}
     # XCP-D also writes the runs joined end to end, which would count them twice.
     joined = set()
     for name in files.values():
@@ -197,6 +197,19 @@ def distinct_runs(files: dict[Path, str], subject: str) -> list[Path]:
             if re.search(pattern, name):
                 joined.add(_run_key(re.sub(pattern, "", name)))
     return sorted(path for key, path in runs.items() if key not in joined)
+
+
+def _preferred_copy(copies: dict[Path, str], subject: str) -> Path:
+    """Choose among the files that hold one run in several formats. A table's rows are no copies."""
+    if len(copies) == 1:
+        return next(iter(copies))
+    preferred_first = (*SERIES_SUFFIXES, ".nii", ".gii")
+    if any(suffix(path) not in preferred_first for path in copies):
+        raise ValueError(
+            f"Subject {subject} has scans whose ids differ only in spelling: "
+            f"{listing(copies.values(), 4)}. Spell each id in one way, or name runs run-1, run-2."
+        )
+    return min(copies, key=lambda path: preferred_first.index(suffix(path)))
 
 
 def _run_key(name: str) -> str:

@@ -23,7 +23,7 @@ def aligned(grid: Grid) -> Grid:
         grid = without_numbering(grid)
     if _is_out_of_line(grid):
         return placed_by_names(grid)
-    if grid.rows != grid.columns and _lacks_its_diagonal(grid):
+    if grid.rows != grid.columns and lacks_its_diagonal(grid):
         return grid._replace(notes=(*grid.notes, _DIAGONAL_NOTE))
     return grid
 
@@ -53,7 +53,7 @@ def _is_out_of_line(grid: Grid) -> bool:
         return True
     if is_count(tuple(grid.rows)) or is_count(tuple(grid.columns)):
         # R and pandas number an axis that has no names, so the values must bear the numbers out.
-        return _is_staircase(rows, columns) and _lacks_its_diagonal(grid)
+        return _is_staircase(rows, columns) and lacks_its_diagonal(grid)
     shared = (set(rows) & set(columns)) - {""}
     is_square = len(rows) == len(columns)
     return any(not is_square or rows.index(key) != columns.index(key) for key in shared)
@@ -68,7 +68,7 @@ def _is_staircase(rows: list[str], columns: list[str]) -> bool:
     return rows[1:] == columns[:-1] or rows[:-1] == columns[1:]
 
 
-def _lacks_its_diagonal(grid: Grid) -> bool:
+def lacks_its_diagonal(grid: Grid) -> bool:
     """Whether a square holds one triangle, whose long side varies as no diagonal would."""
     if grid.values.ndim != 2 or grid.values.shape[0] != grid.values.shape[1]:
         return False
