@@ -57,6 +57,10 @@ def write_roistats(path, frame):
     table.to_csv(path, sep="\t")
 
 
+def ending_lines(text, ending):
+    return "".join(line + ending for line in text.splitlines())
+
+
 def shuffled(frame):
     return frame.sample(frac=1, axis=1, random_state=len(frame))
 
@@ -103,9 +107,9 @@ FORMS = {
         p, sep=";", decimal=",", encoding="utf-16", index=False
     ),
     "{}_title.csv": lambda p, f: p.write_text(
-        "My series\n\n" + f.to_csv(index=False, lineterminator=",\r\n")
+        "My series\n\n" + ending_lines(f.to_csv(index=False), ",\r\n")
     ),
-    "{}_trailing.tsv": lambda p, f: p.write_text(f.to_csv(sep="\t", lineterminator="\t\n", **BARE)),
+    "{}_trailing.tsv": lambda p, f: p.write_text(ending_lines(f.to_csv(sep="\t", **BARE), "\t\n")),
     "{}_censored.tsv": lambda p, f: f.reindex([-1, *f.index]).to_csv(p, na_rep="n/a", **TABS),
     "{}/timeseries.csv": lambda p, f: f.T.to_csv(p, **BARE),
     "{0}/func/{0}_task-rest_seg-x_stat-mean_timeseries.tsv": lambda p, f: f.to_csv(p, **TABS),

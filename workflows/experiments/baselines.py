@@ -33,7 +33,8 @@ def solve_edge_by_lp(
 def w_simule(covariances: Array, weights: Array, penalty: float, epsilon: float = 1.0) -> Array:
     """W-SIMULE: one linear program per column. Of an edge's two estimates, the smaller is kept."""
     n_groups, n_regions = covariances.shape[:2]
-    system = sparse.hstack([sparse.block_diag(covariances), np.vstack(list(covariances))])
+    by_group = sparse.block_diag([sparse.coo_array(covariance) for covariance in covariances])
+    system = sparse.hstack([by_group, np.vstack(list(covariances))])
     constraints = sparse.block_array([[system, -system], [-system, system]], format="csc")
     estimates = np.zeros(covariances.shape)
     for j in range(n_regions):
