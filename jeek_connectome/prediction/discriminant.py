@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..parallel.tasks import batches
 from ..utils.checks import Array
 from .features import MOST_FOR_GRAM, Features
 from .lanczos import solve_shifted
@@ -16,6 +17,7 @@ from .scatter import Scatter
 
 # With more subjects, one iteration for all shrinkages beats a factorization each.
 _MOST_TO_FACTORIZE = 200
+_SUBJECTS_PER_BLOCK = 1024
 
 
 class Subset(NamedTuple):
@@ -101,17 +103,26 @@ def _from_few_edges(
     chosen = [np.asarray(subset.edges) for subset in subsets]
     all_chosen = np.unique(np.concatenate(chosen))
     columns = features.centred(all_chosen)
+    everyone = np.arange(len(features))
     fits = []
     for subset, edges, outcome, own_shrinkages in zip(
         subsets, chosen, outcomes, shrinkages, strict=True
     ):
-        values = columns.take(np.searchsorted(all_chosen, edges), axis=1).astype(float)
+        places = np.searchsorted(all_chosen, edges)
         if len(edges):
-            axes = primal_lda(values[subset.rows], outcome, own_shrinkages)
+            own_blocks = _blocks(columns, subset.rows, places)
+            axes = primal_lda(own_blocks, len(edges), outcome, own_shrinkages)
         else:
             axes = np.zeros((0, len(own_shrinkages) * outcome.n_targets))
-        fits.append(Axes(values @ axes, partial(_among_all_edges, axes, edges, features.n_edges)))
+        scores = np.vstack([block @ axes for _, block in _blocks(columns, everyone, places)])
+        fits.append(Axes(scores, partial(_among_all_edges, axes, edges, features.n_edges)))
     return fits
+
+
+def _blocks(values: Array, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield some rows and columns in double precision, each block with its place in `rows`."""
+    for batch in batches(len(rows), _SUBJECTS_PER_BLOCK):
+        yield batch, values.take(rows[batch], axis=0).take(columns, axis=1).astype(float)
 
 
 def _among_all_edges(axes: Array, edges: Array, n_edges: int) -> Array:

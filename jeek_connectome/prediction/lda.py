@@ -5,7 +5,7 @@ the adjusted features within groups, v the mean of its diagonal, and M holds the
 Without groups to take variance within, the same equations are those of ridge regression.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -39,22 +39,43 @@ def mean_variance(within: float, total: float, n_values: int) -> float:
     return max(within, LEAST_WITHIN_SHARE * total, 1e-30) / n_values
 
 
-def primal_lda(features: Array, outcome: Outcome, shrinkages: Sequence[float]) -> Array:
+def primal_lda(
+    blocks: Iterable[tuple[slice, Array]],
+    n_features: int,
+    outcome: Outcome,
+    shrinkages: Sequence[float],
+) -> Array:
     """Solve shrinkage LDA from the features' covariance, for fewer features than subjects.
 
-    features : (n_subjects, n_features)
+    With the centred features X, N = `outcome.nuisance` and G = `outcome.members`,
+
+        n_subjects S = X'X - A'A - B'B,  where A = N'X and B = G'X - G'N A
+
+    Each product with X is a sum over subjects, so X is never held whole.
+
+    blocks : rows of X, (n_rows, n_features), each with its place among the outcome's subjects.
     Returns the axes : (n_features, n_shrinkages * n_targets)
     """
-    n_subjects = len(features)
-    within = outcome.within(features)
-    covariance = within.T @ within / n_subjects
-    means = features.T @ outcome.means
-    variance = mean_variance(
-        within=n_subjects * covariance.trace(),
-        total=np.square(features).sum(),
-        n_values=features.size,
-    )
-    axes = [_solve_shrunk(covariance, 1, variance, shrinkage, means) for shrinkage in shrinkages]
+    n_subjects = len(outcome.means)
+    scatter = np.zeros((n_features, n_features))
+    by_nuisance = np.zeros((outcome.nuisance.shape[1], n_features))
+    by_members = np.zeros((outcome.members.shape[1], n_features))
+    means = np.zeros((n_features, outcome.n_targets))
+    for batch, block in blocks:
+        scatter += block.T @ block
+        by_nuisance += outcome.nuisance[batch].T @ block
+        by_members += outcome.members[batch].T @ block
+        means += block.T @ outcome.means[batch]
+    by_members -= outcome.members.T @ outcome.nuisance @ by_nuisance
+
+    total_squares = scatter.trace()
+    explained = np.vstack([by_nuisance, by_members])
+    scatter -= explained.T @ explained
+    variance = mean_variance(scatter.trace(), total_squares, n_subjects * n_features)
+    axes = [
+        _solve_shrunk(scatter, 1 / n_subjects, variance, shrinkage, means)
+        for shrinkage in shrinkages
+    ]
     return np.hstack(axes)
 
 
