@@ -21,6 +21,7 @@ from .corrections import just_below
 from .effects import ColumnKey, EffectSizes
 from .pooled import PooledStatistic
 from .statistics import BlockStatistics
+from .tally import Thresholds
 from .workload import MOST_TASK_EDGES, Task, Workload
 
 # Sizes that keep a block's arrays small. They change no result but for rounding.
@@ -74,8 +75,7 @@ class _NullWork(NamedTuple):
     """What every task of the null shares."""
 
     workload: Workload
-    tying_chi2: Array  # (n_edges,), the chi2 at which a draw ties with the cohort
-    sorted_tying_chi2: Array  # the same values, in rising order
+    tying_chi2: Thresholds  # for each edge, the chi2 at which a draw ties with the cohort
 
 
 def observe(workload: Workload, tasks: list[Task]) -> Observed:
@@ -146,8 +146,7 @@ def draw_null(workload: Workload, tasks: list[Task], observed: Observed) -> Null
     n_edges, n_sets = workload.sets.shape
     dtype = PooledStatistic.dtype if workload.is_pooled else WildBootstrap.dtype
     tying_chi2 = just_below(np.nan_to_num(observed.chi2, nan=0)).astype(dtype)
-    order = np.argsort(tying_chi2)
-    work = _NullWork(workload, tying_chi2, tying_chi2[order])
+    work = _NullWork(workload, Thresholds(tying_chi2))
     # A task's edges have the same scans, so either all of them were tested, or none.
     tested_tasks = [task for task in tasks if not np.isnan(observed.chi2[task.edges[0]])]
     progress = f"Testing {settings.kind}" if settings.verbose else None
@@ -163,7 +162,7 @@ def draw_null(workload: Workload, tasks: list[Task], observed: Observed) -> Null
         of_sets[:, used_sets] += part.of_sets
         suprathreshold.append(part.suprathreshold)
         edge_counts[task.edges] = part.edge_counts
-        pooled_counts[order] += part.pooled_counts
+        pooled_counts += part.pooled_counts
     return Null(largest, of_sets, _joined(suprathreshold), edge_counts, pooled_counts)
 
 
@@ -171,7 +170,7 @@ def _draw_task(work: _NullWork, task: Task) -> tuple[Array, Null]:
     """Draw one task's null. Returns the sets that hold any of its edges, and that null.
 
     Its `of_sets` are of those sets, and its `edge_counts` of the task's edges. Its `pooled_counts`
-    are for all edges, in the order of `sorted_tying_chi2`.
+    are for all edges.
     """
     workload = work.workload
     n_draws = len(workload.draws)
@@ -185,7 +184,7 @@ def _draw_task(work: _NullWork, task: Task) -> tuple[Array, Null]:
     sums: list[Array] = []
     suprathreshold = []
     edge_counts = []
-    pooled_counts = np.zeros(len(work.tying_chi2), np.int64)
+    pooled_counts = np.zeros(len(work.tying_chi2.values), np.int64)
     most_edges = _NULL_BLOCK_STATISTICS // n_draws
     for edges, values, _, sets in workload.blocks(task, members, most_edges, null.dtype):
         drawn = null.block(values, sets)
@@ -193,10 +192,9 @@ def _draw_task(work: _NullWork, task: Task) -> tuple[Array, Null]:
         np.maximum(largest, chi2.max(axis=0), out=largest)
         sums = _added(sums, drawn.sums)
         suprathreshold.append(_past_threshold(chi2, drawn.is_positive, edges, threshold))
-        reaches_own_edge = chi2 >= work.tying_chi2[edges, None]
+        reaches_own_edge = chi2 >= work.tying_chi2.values[edges, None]
         edge_counts.append(reaches_own_edge.sum(axis=1, dtype=np.int32))
-        n_below = np.sort(chi2, axis=None).searchsorted(work.sorted_tying_chi2)
-        pooled_counts += chi2.size - n_below
+        pooled_counts += work.tying_chi2.count_reaching(chi2)
 
     return used_sets, Null(
         largest=largest,
