@@ -34,6 +34,16 @@ def test_a_copy_keeps_who_was_not_found_and_forgets_its_files(listed, atlas, tmp
     assert (copy.not_found, copy.origin) == (["d"], None)
 
 
+def test_a_pickle_holds_no_path_that_another_system_would_refuse(cohort, tmp_path):
+    for name, series in zip(cohort.ids[:4], cohort.series, strict=False):
+        np.save(tmp_path / name, series)
+    table = pd.DataFrame({"id": cohort.ids[:4], "group": list("abab")})
+    pickled = pickle.dumps(load_cohort(tmp_path, table, "group", cohort.atlas))
+    assert b"pathlib" not in pickled
+    (run,) = pickle.loads(pickled).runs[cohort.ids[0]]
+    assert run.path == tmp_path / f"{cohort.ids[0]}.npy"
+
+
 def test_without_ids_the_listed_files_give_them(listed, atlas, cohort, tmp_path):
     loaded = load(tmp_path, listed, atlas)
     assert loaded.ids == cohort.ids[:4]

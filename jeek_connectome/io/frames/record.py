@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Run:
     n_unsteady: int = 0  # the frames that were dropped as not in steady state
     t_r: float | None = None  # in seconds, if it is clear
     cleaning: Cleaning | None = None  # what turned the image's frames into the rows
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The path is pickled as text, since Windows and the others refuse each other's paths."""
+        return vars(self) | {"path": self.path.as_posix()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, path=Path(state["path"]))
 
     @property
     def rows(self) -> Array:
