@@ -2,7 +2,8 @@
 
 A fine grid is laid over the scale of t, and a table says how many thresholds lie below each of its
 cells (a guide table; Chen and Asau 1974). Few values share a cell with a threshold, and only those
-are searched for. NumPy's sort is as fast on some processors, but six times slower on AMD's Zen 4.
+are searched for. NumPy's sort is somewhat faster with AVX2, but takes about three times as long as
+this on AMD's Zen 4.
 """
 
 import numpy as np

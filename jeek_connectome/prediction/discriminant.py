@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..connectomes.disk import gather
 from ..parallel.tasks import batches
 from ..utils.checks import Array
 from .features import MOST_FOR_GRAM, Features
@@ -122,7 +123,7 @@ def _from_few_edges(
 def _blocks(values: Array, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
     """Yield some rows and columns in double precision, each block with its place in `rows`."""
     for batch in batches(len(rows), _SUBJECTS_PER_BLOCK):
-        yield batch, values.take(rows[batch], axis=0).take(columns, axis=1).astype(float)
+        yield batch, gather(values, rows[batch], columns).astype(float)
 
 
 def _among_all_edges(axes: Array, edges: Array, n_edges: int) -> Array:

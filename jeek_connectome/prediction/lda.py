@@ -47,9 +47,9 @@ def primal_lda(
 ) -> Array:
     """Solve shrinkage LDA from the features' covariance, for fewer features than subjects.
 
-    With the centred features X, N = `outcome.nuisance` and G = `outcome.members`,
+    With the centred features X, N = `outcome.nuisance` and Z = `outcome.members`,
 
-        n_subjects S = X'X - A'A - B'B,  where A = N'X and B = G'X - G'N A
+        n_subjects S = X'X - A'A - B'B,  where A = N'X and B = Z'X - Z'N A
 
     Each product with X is a sum over subjects, so X is never held whole.
 
