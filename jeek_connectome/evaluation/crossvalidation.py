@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import is_regressor
 
 from ..connectomes.container import Connectomes, are_values, total_kind, unpack
+from ..connectomes.gram import share_gram
 from ..connectomes.measures import Measure
 from ..design.balance import check_balance
 from ..design.model import Model, group_model
@@ -22,7 +23,6 @@ from ..design.term import Term, Variable
 from ..earlier.overlap import refuse_overlap
 from ..estimators.predictor import Predictor, given_atlas
 from ..parallel.tasks import parallel_map
-from ..prediction.features import shared_gram
 from ..prediction.metrics import Scores
 from ..prediction.search import PredictorSettings, reduce_subjects
 from ..settings import EvaluationSettings
@@ -216,7 +216,7 @@ def cross_validate(
     series = original_series(subjects, connectomes) if settings.tangent else None
     if any(name in SCORE_CONTROLS for name in controls):
         # Here, or each worker would compute it.
-        shared_gram(connectomes, Measure(total_kind(connectomes)))
+        share_gram(connectomes, Measure(total_kind(connectomes)))
 
     predict = partial(
         predict_fold, predictor_settings, connectomes, design, names=names, series=series

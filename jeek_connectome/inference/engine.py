@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from ..parallel.tasks import parallel_map
 from ..utils.checks import Array
@@ -206,12 +207,15 @@ def _draw_task(work: _NullWork, task: Task) -> tuple[Array, Null]:
 
 
 def draw_overall(
-    workload: Workload, tasks: Iterable[Task], with_largest: bool
+    workload: Workload, tasks: Iterable[Task], with_largest: bool, gram: Array | None
 ) -> tuple[Array, Array] | None:
     """Compute the statistic of the set of all edges, and the largest chi2, without any edge's p.
 
     Each is (1 + n_draws,), with the cohort's own first. Without `with_largest`, the second means
     nothing. Returns None if no edge can be tested.
+
+    gram : (n_scans, n_scans), the inner products of the tested values on all edges, if they are
+        at hand. They only save work.
     """
     if not with_largest:
         # Sets of edges always take signs, so no residuals need be permuted.
@@ -228,7 +232,7 @@ def draw_overall(
         if with_largest or not _can_sum_from_root(workload, task):
             blocks = _blocks_of_values(workload, task)
         else:
-            blocks = iter([_root_of_inner_products(workload, task)])
+            blocks = iter([_root(_inner_products(workload, task, gram))])
 
         observed_sums: list[Array] = []
         null_sums: list[Array] = []
@@ -255,27 +259,38 @@ def _blocks_of_values(workload: Workload, task: Task) -> Iterator[Array]:
 
 
 def _can_sum_from_root(workload: Workload, task: Task) -> bool:
-    """Whether `_root_of_inner_products` gives the task's sum, and with less work than its edges."""
+    """Whether the root of its inner products gives the task's sum, with less work than its edges.
+
+    The wild bootstrap's two-sided sum depends on the values V, (n_scans, n_edges), only through
+    VV'. So a root of that, with a column for each scan, stands in for all of the edges.
+    """
     treats_edges_alike = not (workload.is_pooled or workload.model.baseline)
     is_quadratic = treats_edges_alike and not workload.settings.side
     most_scans = min(len(task.edges), _MOST_SCANS_PER_DRAW * len(workload.draws))
     return is_quadratic and bool(np.count_nonzero(task.present) < most_scans)
 
 
-def _root_of_inner_products(workload: Workload, task: Task) -> Array:
-    """Compute a square root of VV', (n_scans, n_scans), from the values V, (n_scans, n_edges).
-
-    The wild bootstrap's two-sided sum depends on V only through VV'. So the root, with a column for
-    each scan, stands in for all of the edges.
-    """
+def _inner_products(workload: Workload, task: Task, gram: Array | None) -> Array:
+    """Compute VV' of the task's values, less each edge's mean, which no contrast sees."""
+    if gram is not None and len(task.edges) == workload.values.n_edges:
+        inner_products = gram[np.ix_(task.present, task.present)]
+        inner_products -= inner_products.mean(axis=0)
+        inner_products -= inner_products.mean(axis=1, keepdims=True)
+        return inner_products
     n_scans = np.count_nonzero(task.present)
     inner_products = np.zeros((n_scans, n_scans))
-    for block in workload.blocks(task, workload.sets[task.edges], MOST_TASK_EDGES, "float32"):
-        # No contrast sees an edge's mean, and without it single precision is enough.
+    for block in workload.blocks(task, workload.sets[task.edges], MOST_TASK_EDGES, "float64"):
         centred = block.values - block.values.mean(axis=0)
         inner_products += centred @ centred.T
-    eigenvalues, eigenvectors = np.linalg.eigh(inner_products)
-    return eigenvectors * np.sqrt(eigenvalues.clip(0))
+    return inner_products
+
+
+def _root(inner_products: Array) -> Array:
+    """Factor them as LL', by Cholesky's method with pivoting, since they lack full rank."""
+    factor, pivots, rank, _ = lapack.dpstrf(inner_products.T, lower=True)
+    root = np.tril(factor)
+    root[:, rank:] = 0  # LAPACK leaves the rest of its work there
+    return root[np.argsort(pivots)]
 
 
 def _directed_chi2(block: BlockStatistics, side: int) -> Array:

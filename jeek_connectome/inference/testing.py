@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..connectomes.container import Connectomes
+from ..connectomes.gram import kept_gram
 from ..design.model import Model
 from ..design.resampling import permutations, sign_leaders
 from ..design.subjects import Design
@@ -130,7 +131,9 @@ def overall_statistics(
     with blas_threads():
         workload = _workload(scope, settings, edge_sets(atlas, in_focus))
         tasks = whole_tasks(scope.has_region, left_out=scope.is_sparse | ~in_focus)
-        drawn = draw_overall(workload, tasks, with_largest)
+        # Only the plain logarithm is tested as it is stored, and so as a model saw it.
+        gram = kept_gram(scope.connectomes, scope.measure) if scope.measure.name == "log" else None
+        drawn = draw_overall(workload, tasks, with_largest, gram)
     if drawn is None:
         return None
     sums, largest = drawn

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..connectomes.disk import gather
+from ..connectomes.gram import MOST_FOR_GRAM
 from ..parallel.tasks import batches
 from ..utils.checks import Array
-from .features import MOST_FOR_GRAM, Features
+from .features import Features
 from .lanczos import solve_shifted
 from .lda import dual_lda, dual_lda_of_subsets, mean_variance, primal_lda
 from .outcome import Outcome

@@ -1,25 +1,19 @@
 """The training subjects' features, in which a missing value counts as its edge's mean."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..connectomes.arrays import EdgeValues
 from ..connectomes.container import Connectomes, edge_values, fill_missing
+from ..connectomes.gram import compute_gram, kept_gram, share_gram
 from ..connectomes.measures import Measure
 from ..numerics.edges import to_edges
-from ..parallel.tasks import batches, parallel_map
+from ..parallel.tasks import batches
 from ..utils.checks import Array
 
-# Up to this many subjects, LDA is solved from their inner products; past it, iteratively.
-MOST_FOR_GRAM = 3000
 _EDGES_PER_BLOCK = 2048
-# Inner products that take more multiplications than this are split into a fixed number of tasks.
-_MOST_FOR_ONE_TASK = 2**32
-_N_GRAM_TASKS = 4
 
 
 class Features:
@@ -114,11 +108,10 @@ class Features:
 
         They are not centred, which makes no difference to LDA.
         """
-        of_store = shared_gram(self.connectomes, self.measure)
-        if of_store is None:
-            gram = _stored_gram(self.values)
-        else:
-            gram = of_store.take(self.values.rows, axis=0).take(self.values.rows, axis=1)
+        is_shared = share_gram(self.connectomes, self.measure)
+        gram = kept_gram(self.connectomes, self.measure) if is_shared else None
+        if gram is None:
+            gram = compute_gram(self.values)
 
         patch = self.patch[self.incomplete].astype(float)
         patch_by_values = np.zeros((len(self.incomplete), len(self)))
@@ -139,31 +132,3 @@ def _gaps(observed: Array, incomplete: Array) -> tuple[Array, Array]:
     subjects = np.repeat(incomplete, [len(edges) for edges in missing_edges])
     no_edges = np.zeros(0, int)  # since nothing cannot be concatenated
     return subjects, np.concatenate([no_edges, *missing_edges])
-
-
-def shared_gram(connectomes: Connectomes, measure: Measure) -> Array | None:
-    """Compute the inner products of the whole store once, for all folds; None if it is too large.
-
-    An inner product depends on its two subjects alone. The measure is taken in either case.
-    """
-    store = connectomes.store
-    values = edge_values(connectomes, measure)
-    if len(store) > min(2 * len(connectomes), MOST_FOR_GRAM):
-        return None
-    everyone = replace(values, rows=np.arange(len(store)))
-    return store.once(("gram", measure), partial(_stored_gram, everyone, store.n_jobs))
-
-
-def _stored_gram(values: EdgeValues, n_jobs: int | None = 1) -> Array:
-    n_multiplications = len(values) ** 2 * values.n_edges
-    n_tasks = _N_GRAM_TASKS if n_multiplications > _MOST_FOR_ONE_TASK else 1
-    edges_of_tasks = np.array_split(np.arange(values.n_edges), n_tasks)
-    return reduce(np.add, parallel_map(_stored_gram_on, values, edges_of_tasks, n_jobs))
-
-
-def _stored_gram_on(values: EdgeValues, edges: Array) -> Array:
-    gram = np.zeros((len(values), len(values)))
-    for _, single_precision in values.by_edges(edges):
-        block = single_precision.astype(float)
-        gram += block @ block.T
-    return gram

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from jeek_connectome import Connectomes, compare_groups, estimate_effect, run_study
+from jeek_connectome.connectomes.gram import share_gram
 from jeek_connectome.connectomes.measures import (
     POOLED_SHRINKAGE,
     Measure,
@@ -16,6 +17,7 @@ from jeek_connectome.design.model import group_model
 from jeek_connectome.design.subjects import Design
 from jeek_connectome.inference.first_test import tail_scores
 from jeek_connectome.inference.testing import overall_statistics, run_tests
+from jeek_connectome.inference.workload import Workload
 from jeek_connectome.results.answers import with_answers
 from jeek_connectome.settings import InferenceSettings
 
@@ -82,6 +84,28 @@ def test_the_overall_statistics_alone_are_those_of_the_whole_test(cohort, option
         alone = overall_statistics(whole.scope, settings, with_largest)
         assert_allclose(alone.sums, sums, atol=2e-3 * sums.std())
     assert_allclose(alone.largest, largest, rtol=1e-3)
+
+
+@pytest.mark.parametrize("focus", [None, list(range(12))])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_inner_products_of_a_model_give_the_sums_of_the_edges(cohort, seed, focus, monkeypatch):
+    rng = np.random.default_rng(seed)
+    series = [x.copy() for x in cohort.series]
+    series[7] = series[30]  # a copy lowers the rank
+    series[3][:, 2] = 0
+    everyone = Connectomes(series)
+    rows = rng.permutation(np.delete(np.arange(40), 3))[:34]
+    design = Design.of_groups(cohort.groups, 40, cohort.participants[["age"]])[rows]
+    settings = InferenceSettings(kind="log", n_permutations=99, focus=focus)
+    whole = run_tests(everyone[rows], group_model(design), settings)
+    from_edges = overall_statistics(whole.scope, settings, with_largest=False).sums
+    assert_allclose(from_edges, whole.overall.sums, atol=1e-4 * from_edges.std())
+
+    share_gram(everyone, Measure("log"))
+    if focus is None:
+        monkeypatch.delattr(Workload, "blocks")  # no edge is read again
+    from_model = overall_statistics(whole.scope, settings, with_largest=False).sums
+    assert_allclose(from_model, from_edges, atol=1e-6 * from_edges.std())
 
 
 def test_the_logarithms_part_is_the_global_test_of_scipys_logarithm(cohort):
