@@ -16,7 +16,7 @@ from ..atlas import Atlas
 from ..io.atlases.loading import load_atlas
 from ..matrices.covariance import Covariance, Values
 from ..matrices.stacks import declared_subjects
-from ..numerics.edges import to_edges, to_matrix
+from ..numerics.edges import edge_regions, to_edges, to_matrix
 from ..settings import KINDS, VALUES
 from ..utils.checks import Array, check_choice, listing
 from ..utils.docstrings import fill_doc
@@ -232,9 +232,15 @@ def fill_missing(
     observed : (n_subjects, n_regions)
     filler : one value, or one for each column.
     """
+    # A few chosen edges are found sooner by their two regions than among all edges.
+    ends = None if isinstance(edges, slice) else edge_regions(edges)
     for i in np.flatnonzero(~observed.all(axis=1)):
-        has_edge = to_edges(observed[i] & observed[i, :, None])
-        np.copyto(values[i], filler, where=~has_edge[edges])
+        has_region = observed[i]
+        if ends is None:
+            has_edge = to_edges(has_region & has_region[:, None])[edges]
+        else:
+            has_edge = has_region[ends[0]] & has_region[ends[1]]
+        np.copyto(values[i], filler, where=~has_edge)
     return values
 
 
