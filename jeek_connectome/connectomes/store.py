@@ -299,7 +299,7 @@ def _rows_in_kept(kept: KeptStore, keys: list[str]) -> Array | None:
 
 
 def _source_names(measure: Measure) -> list[str]:
-    """The tables that a measure is computed from, in the order of `_measure`'s arguments."""
+    """The tables that a measure is computed from: the edges, the variances and the counts."""
     if measure.smoothed:
         return ["smoothed edges", "smoothed variances", "counts"]
     return ["edges", "variances", "counts"]
@@ -345,23 +345,29 @@ def _subject_rows(reduction: Reduction, keys: list[Key], subject: Subject) -> di
         rows["smoothed variances"] = smoothed.diagonal().copy()
     for key in keys:
         if isinstance(key, Measure):
-            edges, variances, counts = (rows[name] for name in _source_names(key))
-            rows[key] = _measure(key, edges, variances, counts)
+            covariance = smoothed if key.smoothed else plain.covariance
+            assert covariance is not None
+            rows[key] = _measure(key, _as_stored(covariance), plain.n_samples)
     return {key: rows[key] for key in keys}
+
+
+def _as_stored(covariance: Array) -> Array:
+    """Only its lower triangle is kept, and a measure must be the same whenever it is taken."""
+    if np.array_equal(covariance, covariance.T):
+        return covariance
+    return to_matrix(to_edges(covariance), covariance.diagonal())
 
 
 def _measure_stored(measure: Measure, sources: list[EdgeValues]) -> Blocks:
     """Compute the measure of some subjects from their rows in its source tables."""
     edges, variances, counts = (source.read() for source in sources)
-    rows = [_measure(measure, edges[i], variances[i], counts[i]) for i in range(len(edges))]
+    subjects = zip(map(to_matrix, edges, variances), counts[:, 0], strict=True)
+    rows = [_measure(measure, covariance, n_samples) for covariance, n_samples in subjects]
     return {measure.kind: np.array(rows)}
 
 
-def _measure(measure: Measure, edges: Array, variances: Array, counts: Array) -> Array:
+def _measure(measure: Measure, covariance: Array, n_samples: float) -> Array:
     """Compute one subject's measure as it is stored: (n_edges,), zero where missing."""
-    covariance = to_matrix(edges, variances)
-    observed = variances > 0
-    n_samples = counts[0]
-    values = measure_edges(covariance, observed, measure, n_samples)
+    values = measure_edges(covariance, covariance.diagonal() > 0, measure, n_samples)
     values[np.isnan(values)] = 0
     return values.astype(measure.dtype)

@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score, train_test_sp
 
 from jeek_connectome import (
     Connectomes,
+    Covariance,
     JointKnowledgeConnectivity,
     JointKnowledgeConnectivityCV,
     compare_groups,
@@ -107,6 +108,15 @@ def test_measures_that_are_known_beforehand_need_no_smoothed_covariance(cohort, 
     assert set(lean.store.tables) == {"counts", "edges", "variances"}
     for kind, smoothed, *_ in [*measures, Measure("partial correlation")]:
         assert_array_equal(lean.measure(kind, smoothed), plain.measure(kind, smoothed), strict=True)
+
+
+@pytest.mark.parametrize("kind", ["correlation", "partial correlation", "log", "sqrt"])
+def test_triangles_that_differ_by_rounding_give_one_measure_early_and_late(cohort, kind):
+    rounding = 1 + 5e-7 * np.tri(16, k=-1)
+    matrices = [Covariance(np.cov(x.T) * rounding, len(x)) for x in cohort.series]
+    early = as_connectomes(matrices, None, measures=[Measure(kind)])
+    assert Measure(kind) in early.store.derived
+    assert_array_equal(early.measure(kind), Connectomes(matrices).measure(kind))
 
 
 @pytest.mark.filterwarnings("ignore:Constant or empty regions")
