@@ -28,8 +28,9 @@ class Thresholds:
         self._rising = values[self._order]
         self._cells_per_unit = min(_CELLS_PER_THRESHOLD * len(values), _MOST_CELLS)
         n_cells = 2 * _LARGEST_T * self._cells_per_unit + 1
-        n_in_cell = np.bincount(self._cells(self._rising), minlength=n_cells)
-        self._n_below_cell = (n_in_cell.cumsum() - n_in_cell).astype(np.int32)
+        # The count goes up by one after each threshold's cell.
+        run_lengths = np.diff(self._cells(self._rising), prepend=-1, append=n_cells - 1)
+        self._n_below_cell = np.arange(len(values) + 1, dtype=np.int32).repeat(run_lengths)
 
     def _cells(self, chi2: Array) -> Array:
         """Find each value's cell. Rounding keeps the order, so higher cells have higher values."""

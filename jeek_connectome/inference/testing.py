@@ -219,7 +219,8 @@ def _draw_signs(design: Design, n_draws: int, rng: np.random.Generator) -> Array
     leaders = sign_leaders(design)
     is_flipped = rng.integers(2, size=(n_draws, len(leaders)), dtype=np.int8)
     signs = 1 - 2 * is_flipped
-    return signs[:, leaders]
+    # Indexing would lay the result out by columns, and every task would have to copy it.
+    return signs.take(leaders, axis=1)
 
 
 def _draw_shuffle_keys(design: Design, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
