@@ -18,7 +18,7 @@ from jeek_connectome import (
 )
 from jeek_connectome import DifferentialNetworkClassifier as Classifier
 from jeek_connectome.connectomes import store
-from jeek_connectome.connectomes.container import as_connectomes
+from jeek_connectome.connectomes.container import as_connectomes, fill_missing
 from jeek_connectome.connectomes.measures import Measure
 from jeek_connectome.connectomes.pooling import pool, pool_subsets
 
@@ -117,6 +117,18 @@ def test_triangles_that_differ_by_rounding_give_one_measure_early_and_late(cohor
     early = as_connectomes(matrices, None, measures=[Measure(kind)])
     assert Measure(kind) in early.store.derived
     assert_array_equal(early.measure(kind), Connectomes(matrices).measure(kind))
+
+
+@pytest.mark.parametrize("edges", [slice(None), slice(9, 40), np.array([65, 0, 12, 12, 31, 54])])
+def test_the_gaps_of_any_edges_are_those_of_their_regions(edges):
+    rng = np.random.default_rng(0)
+    observed = rng.random((30, 12)) > 0.1
+    first, second = np.tril_indices(12, -1)
+    is_known = (observed[:, first] & observed[:, second])[:, edges]
+    values = rng.normal(size=is_known.shape)
+    filler = rng.normal(size=is_known.shape[1])
+    expected = np.where(is_known, values, filler)
+    assert_array_equal(fill_missing(values, observed, filler, edges), expected)
 
 
 @pytest.mark.filterwarnings("ignore:Constant or empty regions")
